@@ -1,0 +1,35 @@
+from . import datasets, toolkit, viz
+from ._dispatch import compute_statistic, decode, fit_inverse, make_prior, preprocess
+from ._hooks import INTERFACE_VERSION, Method, hookimpl
+from ._inverse import Inverse
+from ._prior import Prior
+from ._provenance import recorded
+from ._registry import get_method, list_methods, list_plugins, register_plugin
+from ._result import Result, read_result
+from ._tables import read_table, write_table
+
+__version__: str
+__all__ = [
+    "INTERFACE_VERSION",
+    "Inverse",
+    "Method",
+    "Prior",
+    "Result",
+    "compute_statistic",
+    "datasets",
+    "decode",
+    "fit_inverse",
+    "get_method",
+    "hookimpl",
+    "list_methods",
+    "list_plugins",
+    "make_prior",
+    "preprocess",
+    "read_result",
+    "read_table",
+    "recorded",
+    "register_plugin",
+    "toolkit",
+    "viz",
+    "write_table",
+]

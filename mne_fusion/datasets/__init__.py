@@ -1,0 +1,6 @@
+"""A template head and simulated recordings, with no download."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+del lazy_loader

@@ -1,0 +1,32 @@
+from ._checks import check_finite, check_number, progress
+from ._events import find_blocks, good_samples, time_mask, time_windows
+from ._images import load_image
+from ._optodes import find_short_channels, optode_midpoints, pick_nirs
+from ._projection import interpolate_to_cortex, project_to_cortex
+from ._resampling import sign_flips
+from ._sensors import SensorSpace, reduce_sensors
+from ._shared import Cortex, atomic_path, check_choice, require, warn
+
+__all__ = [
+    "Cortex",
+    "SensorSpace",
+    "atomic_path",
+    "check_choice",
+    "check_finite",
+    "check_number",
+    "find_blocks",
+    "find_short_channels",
+    "good_samples",
+    "interpolate_to_cortex",
+    "load_image",
+    "optode_midpoints",
+    "pick_nirs",
+    "progress",
+    "project_to_cortex",
+    "reduce_sensors",
+    "require",
+    "sign_flips",
+    "time_mask",
+    "time_windows",
+    "warn",
+]

@@ -1,0 +1,9 @@
+"""The svm-decoder plugin."""
+
+import mne_fusion as mf
+
+
+@mf.hookimpl
+def register_statistics() -> list[mf.Method]:
+    """List the statistics."""
+    return []

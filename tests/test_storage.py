@@ -1,0 +1,153 @@
+import errno
+import json
+import types
+from pathlib import Path
+
+import h5py
+import matplotlib.pyplot as plt
+import mne
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as npst
+from scipy import sparse
+
+import mne_fusion as mf
+from mne_fusion import _registry
+
+
+class Box(mf.Result):
+    content: object
+
+    def to_data_frame(self):
+        return pd.DataFrame({"<b>name</b>": [self.content]})
+
+    def plot(self, show=True):
+        return plt.figure(figsize=(1, 1))
+
+
+def box(content, note=None):
+    return Box(content=content)
+
+
+@pytest.fixture(autouse=True)
+def _box_plugin(_forget_script_plugins):
+    hook = mf.hookimpl(lambda: [mf.Method("box", box, "Keeps its input.")])
+    mf.register_plugin(types.SimpleNamespace(register_statistics=hook), "boxes")
+
+
+@pytest.fixture
+def again(tmp_path):
+    def save_and_read(content):
+        mf.compute_statistic(content, "box").save(tmp_path / "box.h5", overwrite=True)
+        return mf.read_result(tmp_path / "box.h5").content
+
+    return save_and_read
+
+
+scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
+numbers = npst.floating_dtypes() | npst.integer_dtypes() | npst.boolean_dtypes()
+arrays = npst.arrays(numbers, npst.array_shapes(min_dims=0, min_side=0))
+trees = st.recursive(
+    scalars | arrays,
+    lambda inner: (
+        st.lists(inner)
+        | st.tuples(inner)
+        | st.dictionaries(st.text() | st.integers(), inner)
+    ),
+    max_leaves=10,
+)
+
+
+@given(content=trees)
+def test_plain_values_come_back_exactly(again, content):
+    assert repr(again(content)) == repr(content)
+
+
+def test_tables_come_back_with_their_types(again):
+    table = pd.DataFrame(
+        {
+            "text": ["左", None, "a/b"],
+            "level": pd.Categorical(["b", "a", "b"], ["b", "a"], ordered=True),
+            "count": pd.array([1, None, 3], "Int64"),
+            "mixed": [1, "x", (2, 3)],
+            0.5: np.array([1, np.nan, 3], np.float32),
+            "flag": [True, False, True],
+        }
+    )
+    for variant in (table, table[:0], table.set_index(["flag", "text"])):
+        pd.testing.assert_frame_equal(again(variant), variant)
+    pd.testing.assert_series_equal(again(table["text"]), table["text"])
+
+
+def test_library_objects_come_back(again, eeg_info):
+    evoked = mne.EvokedArray(np.eye(64), eeg_info, comment="c", nave=7)
+    evoked.shift_time(-0.1013).info["bads"] = ["Cz"]
+    image = nib.Nifti1Image(np.arange(8.0).reshape(2, 2, 2), np.diag([-2, 2, 2, 1]))
+    stc = mne.SourceEstimate(np.eye(3), [[1, 4], [2]], -0.1, 0.01, "someone")
+    dipole = mne.Dipole([0.02], [[0, 0, 0.05]], [1e-8], [[0, 0, 1]], [95.0])
+    tfr = mne.time_frequency.AverageTFRArray(
+        eeg_info, np.ones((64, 2, 3)), np.arange(3) / 250, np.array([8.0, 10.0])
+    )
+    others = [sparse.eye_array(3), Path("a/b"), np.array([["a", "bc"]]), 1j]
+    back = again([evoked, image, stc, dipole, tfr, *others])
+    np.testing.assert_array_equal(back[0].data, evoked.data)
+    np.testing.assert_allclose(back[0].times, evoked.times, atol=1e-12)
+    assert mne.utils.object_diff(back[0].info, evoked.info) == ""
+    assert (back[0].nave, back[0].comment) == (7, "c")
+    np.testing.assert_array_equal(back[1].affine, image.affine)
+    np.testing.assert_array_equal(back[1].get_fdata(), image.get_fdata())
+    assert (back[2].subject, back[2].tmin, back[2].rh_vertno) == ("someone", -0.1, [2])
+    assert back[3].amplitude == [1e-8]
+    assert back[4].freqs.tolist() == [8, 10]
+    np.testing.assert_array_equal(back[5].toarray(), np.eye(3))
+    assert repr(back[6:]) == repr(others[1:])
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    path = tmp_path / "box.h5"
+    mf.compute_statistic(1, "box", note=(None, 2)).save(path)
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        Box(content=2).save(path)
+    with pytest.raises(TypeError, match="Cannot save the object in field 'content'"):
+        Box(content=object()).save(path, overwrite=True)
+
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(OSError, match=r"Could not write to .*box\.h5: No space"):
+        Box(content=3).save(path, overwrite=True)
+    assert list(tmp_path.iterdir()) == [path]
+    back = mf.read_result(path)
+    assert (back.content, back.method, back.options) == (1, "box", {"note": (None, 2)})
+
+
+def test_unreadable_files_say_why(tmp_path):
+    path = tmp_path / "box.h5"
+    Box(content=np.arange(1000)).save(path)
+    (tmp_path / "cut.h5").write_bytes(path.read_bytes()[:3000])
+    with pytest.raises(ValueError, match=r"cut\.h5 is truncated"):
+        mf.read_result(tmp_path / "cut.h5")
+    _registry._from_scripts.clear()
+    with pytest.raises(ImportError, match="Install or register the plugin 'boxes'"):
+        mf.read_result(path)
+    with h5py.File(path, "r+") as file:
+        assert __name__ not in json.dumps(json.loads(file["tree"][()].tobytes()))
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match=r"format version 99.*Upgrade"):
+        mf.read_result(path)
+
+
+def test_text_in_a_report_stays_text(tmp_path):
+    report = mne.Report()
+    result = mf.compute_statistic("<i>cell</i>", "box", note="<u>option</u>")
+    result.add_to_report(report, title="<s>title</s>")
+    report.save(tmp_path / "report.html", open_browser=False)
+    page = (tmp_path / "report.html").read_text()
+    for text in ("<b>name</b>", "<i>cell</i>", "<u>option</u>", "<s>title</s>"):
+        assert text not in page
+        assert text.replace("<", "&lt;").replace(">", "&gt;") in page

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mne_fusion as mf
+
+CLEAN = "id,side,onset\n001,左,1.5\n002,right,-20.25\n003,右,\n"
+EXPECTED = {
+    "id": ["001", "002", "003"],
+    "side": ["左", "right", "右"],
+    "onset": [1.5, -20.25, np.nan],
+}
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf16 with no mark": CLEAN.encode("utf-16-le"),
+    "shift-jis": CLEAN.encode("cp932"),
+    "semicolons": EUROPEAN.encode(),
+    "separator hint": ("sep=;\n" + EUROPEAN).encode(),
+    "quoted commas": CLEAN.replace("1.5", '"1,5"')
+    .replace("-20.25", '"-20,25"')
+    .encode(),
+    "case": CLEAN.replace("id,side,onset", " ID, Side ,ONSET").encode(),
+    "blank rows": CLEAN.replace("\n", "\r\n,,\r\n\r\n").encode(),
+    "title": ("Patients, 2020\n\n" + CLEAN).encode(),
+    "empty column": CLEAN.replace("\n", ",\n").encode(),
+    "n/a": CLEAN.replace("右,", "右,n/a").encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content, *args, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return mf.read_table(path, *args, **options)
+
+    return write_and_read
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_every_saved_form_reads_as_the_clean_one(read, form):
+    table = read(SAVED[form], ["id", "side", "onset"])
+    pd.testing.assert_frame_equal(table, pd.DataFrame(EXPECTED))
+    unnamed = read(SAVED[form]).rename(columns=str.lower)
+    pd.testing.assert_frame_equal(unnamed, pd.DataFrame(EXPECTED))
+
+
+def test_a_workbook_with_a_title_reads_as_the_clean_table(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as writer:
+        pd.DataFrame(EXPECTED).to_excel(writer, index=False, startrow=2)
+        writer.sheets["Sheet1"]["A1"] = "Patients"
+    table = mf.read_table(tmp_path / "t.xlsx")
+    pd.testing.assert_frame_equal(table, pd.DataFrame(EXPECTED))
+
+
+def test_numbers_alone(read):
+    assert read(" 1.5  2\n-3e-1  4\n").to_numpy().tolist() == [[1.5, 2], [-0.3, 4]]
+    assert read("bold\n1,5\n2\n-0,25\n")["bold"].tolist() == [1.5, 2, -0.25]
+    assert read("a;b\n1.234,5;1\n2,5;2\n")["a"].tolist() == [1234.5, 2.5]
+    assert read("a\tb\n1,234\t1\n", decimal=",")["a"].tolist() == [1.234]
+
+
+def test_columns_are_found_under_other_names_in_a_data_frame():
+    given = pd.DataFrame({"Trial Type": [1, 2], "T": ["0,5", "2"]})
+    names = {"trial_type": (), "onset": ["t"]}
+    table = mf.read_table(given, names, numeric=["onset"], text=["trial_type"])
+    assert table.to_dict("list") == {"trial_type": ["1", "2"], "onset": [0.5, 2]}
+    assert given["T"].tolist() == ["0,5", "2"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("\n", "is empty"),
+        ("a,b\n", "no rows"),
+        ("x,y\n1,2\n", "no column 'a'.*'x', 'y'"),
+        ("a,A\n1,2\n", "two columns"),
+        ("a,b\n1,2\n\nlate,3\n", "'late' in column 'a', line 4"),
+        ("a,b\n1,2\n1,5,2\n", "Line 3.*3 cells"),
+        ("a\tb\n1,234\t1\n", "decimals or thousands"),
+        ("a;b\n1,5;2.5\n", "mixes decimal"),
+        (b"PK\x03\x04cut", "not a whole .xlsx"),
+    ],
+)
+def test_what_cannot_be_read_names_the_cause(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, ["a"], numeric=["a"])
+
+
+def test_written_text_is_no_formula_and_reads_back(tmp_path):
+    table = pd.DataFrame({"=name": ["=1+1", "-left", "ok"], "t": [-1.5, 0.1, 3e-12]})
+    mf.write_table(table, tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text().splitlines()[:2] == [
+        "'=name,t",
+        "'=1+1,-1.5",
+    ]
+    pd.testing.assert_frame_equal(mf.read_table(tmp_path / "t.csv"), table)
+    with pytest.raises(FileExistsError):
+        mf.write_table(table, tmp_path / "t.csv")
