@@ -43,6 +43,10 @@ class Method:
         ``"array"`` and ``"list"``. When empty, anything is let through.
     citation : str
         The paper to cite.
+    example : str | callable | None
+        For ``mne-fusion check``: a function, given like ``function``, that takes no
+        argument and returns ``(data, options)`` on which the method runs quickly. It
+        is needed only where the kit's own simulated data will not do.
     """
 
     name: str
@@ -50,6 +54,7 @@ class Method:
     summary: str
     accepts: Sequence[str] = ()
     citation: str = ""
+    example: str | Callable[[], tuple[Any, dict[str, Any]]] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or self.name.split() != [self.name]:

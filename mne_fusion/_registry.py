@@ -24,6 +24,7 @@ class MethodRecord:
     accepts: tuple[str, ...]
     citation: str
     function: str | Callable[..., Any] = field(repr=False)
+    example: str | Callable[..., Any] | None = field(repr=False)
 
     def load(self) -> Callable[..., Any]:
         """Import the function."""
