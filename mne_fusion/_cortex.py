@@ -29,7 +29,20 @@ def check_forward(forward: mne.Forward) -> None:
 
 
 def edge_graph(points: NDArray, triangles: NDArray) -> sparse.csr_array:
-    """Return a mesh's edge lengths as a symmetric sparse matrix."""
+    """Return a mesh's edge lengths as a symmetric sparse matrix.
+
+    Parameters
+    ----------
+    points : array, shape (n_points, 3)
+        The vertices.
+    triangles : array of int, shape (n_triangles, 3)
+        The faces.
+
+    Returns
+    -------
+    graph : scipy.sparse.csr_array, shape (n_points, n_points)
+        The graph, as ``scipy.sparse.csgraph`` takes it.
+    """
     n = len(points)
     start, end = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
     links = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(n, n))

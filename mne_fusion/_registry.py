@@ -4,6 +4,7 @@ import functools
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import pluggy
@@ -67,6 +68,9 @@ def _inspect(name: str, plugin: object) -> PluginRecord:
             f"offers up to version {INTERFACE_VERSION}. Upgrade mne-fusion, or "
             "install an older release of the plugin."
         )
+    if isinstance(plugin, ModuleType):
+        # pluggy reads everything in dir(), which would import a package's lazy exports.
+        plugin = SimpleNamespace(**vars(plugin))
     manager = pluggy.PluginManager(_hooks.PROJECT)
     manager.add_hookspecs(_hooks)
     manager.register(plugin, name)
