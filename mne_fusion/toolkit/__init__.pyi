@@ -3,9 +3,11 @@ from ._events import find_blocks, good_samples, time_mask, time_windows
 from ._images import load_image
 from ._optodes import find_short_channels, optode_midpoints, pick_nirs
 from ._projection import interpolate_to_cortex, project_to_cortex
+from ._region_series import region_time_series
+from ._regions import read_atlas, read_spheres
 from ._resampling import sign_flips
 from ._sensors import SensorSpace, reduce_sensors
-from ._shared import Cortex, atomic_path, check_choice, require, warn
+from ._shared import Cortex, atomic_path, check_choice, edge_graph, require, warn
 
 __all__ = [
     "Cortex",
@@ -14,6 +16,7 @@ __all__ = [
     "check_choice",
     "check_finite",
     "check_number",
+    "edge_graph",
     "find_blocks",
     "find_short_channels",
     "good_samples",
@@ -23,7 +26,10 @@ __all__ = [
     "pick_nirs",
     "progress",
     "project_to_cortex",
+    "read_atlas",
+    "read_spheres",
     "reduce_sensors",
+    "region_time_series",
     "require",
     "sign_flips",
     "time_mask",
