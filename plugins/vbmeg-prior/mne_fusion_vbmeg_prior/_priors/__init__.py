@@ -1,0 +1,1 @@
+"""From fNIRS, fMRI or any map to a prior on the cortex."""

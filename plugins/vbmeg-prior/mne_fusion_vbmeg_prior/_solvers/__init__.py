@@ -1,0 +1,1 @@
+"""The inverse solvers: MNE objects above, mathematics on plain arrays below."""
