@@ -51,7 +51,7 @@ def group_channels(
 
     kinds = np.array([_kind(info, pick) for pick in picks])
     groups, skipped = [], []
-    for kind in np.unique(kinds):
+    for kind in np.unique(kinds).tolist():
         alike = picks[kinds == kind]
         # Sorted by name, so that the channels' order never breaks a tie.
         alike = alike[np.argsort(names[alike])]

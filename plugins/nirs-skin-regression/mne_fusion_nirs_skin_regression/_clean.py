@@ -11,13 +11,25 @@ from numpy.typing import NDArray
 from mne_fusion import toolkit
 
 from ._channels import Group, group_channels, nearest_short
-from ._regression import bridge_gaps, centre, first_component, skin_filters, span
-from ._task import Duration, EventId, read_blocks, task_regressors
+from ._regression import (
+    bridge_gaps,
+    centre,
+    first_component,
+    fit_skin,
+    response_change,
+    span,
+)
+from ._task import Duration, EventId, can_check_shape, read_blocks, task_regressors
 
 # From the centred short channels to the skin signals, and each long channel's choice.
 SkinModel = Callable[[NDArray, NDArray, mne.Info, Group], tuple[NDArray, NDArray]]
 
 _logger = logging.getLogger("mne")
+# Shares of the skin's variance outside the task term: a variance inflation factor of
+# ten, and rounding error.
+_LEAST_FREE, _NOTHING_FREE = 0.1, 1e-6
+# How far the responses may move, when their shape is freed, without a warning.
+_MOST_CHANGE = 0.2
 
 
 def shared_skin(
@@ -54,10 +66,17 @@ def clean(
     out = raw.copy().load_data()
     groups = group_channels(out, good, short_channels, max_distance)
     blocks = read_blocks(raw, event_id, duration, hrf)
-    task = task_regressors(blocks, hrf, raw.n_times, raw.info["sfreq"])
-    centre(task, good, runs)
-    basis = span(task[:, good])
 
+    def task_basis(shape: str | None) -> NDArray:
+        task = task_regressors(blocks, shape, raw.n_times, raw.info["sfreq"])
+        centre(task, good, runs)
+        return span(task[:, good])
+
+    basis = task_basis(hrf)
+    check = blocks is not None and can_check_shape(blocks, hrf, raw.duration)
+    flexible = span(np.vstack([basis, task_basis("flexible")])) if check else None
+
+    free, change = {}, {}
     for group in groups:
         long, short = out.get_data(group.long), out.get_data(group.short)
         # NaN is left only in BAD_ spans, and must not spread to the long channels.
@@ -65,11 +84,46 @@ def clean(
         centre(short, good, runs)
         centre(long, good, runs)
         skin, choice = skin_model(short, good, raw.info, group)
-        filters, _ = skin_filters(skin[:, good], basis)
-        for channel, index in zip(long, choice, strict=True):
-            channel -= (channel[good] @ filters[index]) * skin[index]
+        fitted = (long.compress(good, 1), skin.compress(good, 1), choice)
+        fit = fit_skin(*fitted, basis)
+        free[group.name] = fit.free.min()
+        if flexible is not None:
+            change[group.name] = response_change(
+                fit.weights, fit_skin(*fitted, flexible)
+            )
+        long -= fit.weights[:, None] * skin[choice]
         out[group.long] = long
+        _logger.info(
+            f"Removed the skin from {len(long)} long channels ({group.name}), with "
+            f"{len(short)} short ones."
+        )
+    _check_separation(free, change, hrf)
     return out
+
+
+def _check_separation(
+    free: dict[str, float], change: dict[str, float], hrf: str | None
+) -> None:
+    """Speak up where the recording does not tell skin and response apart."""
+    kind = min(free, key=free.__getitem__)
+    if free[kind] < _LEAST_FREE:
+        message = (
+            f"The task term explains {1 - free[kind]:.1%} of the skin signal ({kind}), "
+            "so skin and response can hardly be told apart. Keep more rest or a wider "
+            "frequency band in the recording, or model less: fewer conditions in "
+            "event_id, and a canonical hrf with a duration."
+        )
+        if free[kind] < _NOTHING_FREE:
+            raise ValueError(message)
+        toolkit.warn(message)
+    elif max(change.values(), default=0) > _MOST_CHANGE:
+        kind = max(change, key=change.__getitem__)
+        toolkit.warn(
+            f"The cleaned responses ({kind}) depend on the shape that hrf={hrf!r} "
+            f"assumes: they differ by {change[kind]:.0%} from those with "
+            "hrf='flexible'. Check that duration is the task's real length, and use "
+            "hrf='flexible' if the response may be late or of another shape."
+        )
 
 
 def _find_runs(raw: mne.io.BaseRaw) -> list[slice]:

@@ -38,10 +38,13 @@ def regress_skin_pca(
         How long the task lasts, in seconds, for all conditions or for some by name.
         None takes the annotations' durations; where these are zero, the response is
         modelled as with ``hrf="flexible"``, with a warning.
-    hrf : "glover" | "spm" | "flexible" | None
-        The response's shape: a canonical one, with one regressor per condition, or any
-        smooth curve that repeats with the events. None leaves the task term out, for a
-        recording at rest.
+    hrf : str | None
+        The response's shape. ``"glover"`` and ``"spm"`` give one regressor per
+        condition; as in nilearn, add ``" + derivative"`` or
+        ``" + derivative + dispersion"`` to allow for a shift of a few seconds. A
+        warning says when the result depends on that shape. ``"flexible"`` protects any
+        smooth response that repeats with the events. None leaves the task term out,
+        for a recording at rest.
     short_channels : list of str | None
         The channels (``"S1_D9 hbo"``) or pairs (``"S1_D9"``) that see only the skin.
         None finds them by distance. Bad, flat and NaN ones are skipped with a warning.
@@ -90,10 +93,13 @@ def regress_skin_nearest(
         How long the task lasts, in seconds, for all conditions or for some by name.
         None takes the annotations' durations; where these are zero, the response is
         modelled as with ``hrf="flexible"``, with a warning.
-    hrf : "glover" | "spm" | "flexible" | None
-        The response's shape: a canonical one, with one regressor per condition, or any
-        smooth curve that repeats with the events. None leaves the task term out, for a
-        recording at rest.
+    hrf : str | None
+        The response's shape. ``"glover"`` and ``"spm"`` give one regressor per
+        condition; as in nilearn, add ``" + derivative"`` or
+        ``" + derivative + dispersion"`` to allow for a shift of a few seconds. A
+        warning says when the result depends on that shape. ``"flexible"`` protects any
+        smooth response that repeats with the events. None leaves the task term out,
+        for a recording at rest.
     short_channels : list of str | None
         The channels (``"S1_D9 hbo"``) or pairs (``"S1_D9"``) that see only the skin.
         None finds them by distance. Bad, flat and NaN ones are skipped with a warning.

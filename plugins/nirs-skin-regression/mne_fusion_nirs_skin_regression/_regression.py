@@ -1,5 +1,7 @@
 """The skin model of Aihara et al. (2012), on plain arrays."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -67,28 +69,80 @@ def span(task: NDArray) -> NDArray:
     return (directions[:, kept] / np.sqrt(power[kept])).T @ task
 
 
-def skin_filters(skin: NDArray, basis: NDArray) -> tuple[NDArray, NDArray]:
-    """Solve ``long = weight * skin + task + constant`` for the weight alone.
+class Fit(NamedTuple):
+    """A skin regression, with one row per long channel."""
 
-    By the Frisch-Waugh-Lovell theorem, the least-squares weight depends only on the
-    part of the skin signal that the task term cannot explain. So a response within the
-    task term has no effect on it, however closely the skin follows the task.
+    weights: NDArray
+    #: The share of the channel's skin signal that lies outside the task term.
+    free: NDArray
+    #: The channel's skin signal, and its fitted response, in the task's basis.
+    locked_skin: NDArray
+    response: NDArray
+    #: The residual sum of squares.
+    residual: NDArray
+
+
+def fit_skin(long: NDArray, skin: NDArray, choice: NDArray, basis: NDArray) -> Fit:
+    """Solve ``long = weight * skin + task`` by least squares, channel by channel.
+
+    By the Frisch-Waugh-Lovell theorem, the weight depends only on the part of the skin
+    signal that the task term cannot explain. So a response within the task term has no
+    effect on it, however closely the skin follows the task.
 
     Parameters
     ----------
+    long : array, shape (n_long, n_samples)
+        Centred.
     skin : array, shape (n_skin, n_samples)
-        Centred skin signals, each for a regression of its own.
+        Centred.
+    choice : array of int, shape (n_long,)
+        Which skin signal each long channel is fitted with.
     basis : array, shape (rank, n_samples)
         The centred task term, from :func:`span`.
 
     Returns
     -------
-    filters : array, shape (n_skin, n_samples)
-        ``long @ filters[i]`` is the weight of skin signal ``i``.
-    free : array, shape (n_skin,)
-        The share of each skin signal's variance that lies outside the task term.
+    fit : Fit
+        A weight is zero where the task term explains all of the skin signal.
     """
-    residual = skin - (skin @ basis.T) @ basis
-    power = np.sum(residual**2, axis=1)
-    filters = residual / np.where(power > 0, power, np.inf)[:, None]
-    return filters, power / np.sum(skin**2, axis=1)
+    locked = skin @ basis.T
+    unlocked = skin - locked @ basis
+    power = _power(unlocked)[choice]
+    products = (long @ unlocked.T)[np.arange(len(long)), choice]
+    weights = products / np.where(power > 0, power, np.inf)
+    locked_long = long @ basis.T
+    return Fit(
+        weights=weights,
+        free=power / _power(skin)[choice],
+        locked_skin=locked[choice],
+        response=locked_long - weights[:, None] * locked[choice],
+        residual=_power(long) - _power(locked_long) - weights * products,
+    )
+
+
+def response_change(weights: NDArray, flexible: Fit) -> float:
+    """Measure how far other skin weights move the responses of a flexible fit.
+
+    Parameters
+    ----------
+    weights : array, shape (n_long,)
+    flexible : Fit
+
+    Returns
+    -------
+    change : float
+        The root mean square change over that of the responses. Each channel counts in
+        units of its own noise, so that a poorly coupled one does not decide.
+    """
+    change = (weights - flexible.weights) ** 2 * _power(flexible.locked_skin)
+    response = _power(flexible.response)
+    # Without noise, the residual is rounding error of either sign.
+    floor = 1e-6 * (response + flexible.weights**2 * _power(flexible.locked_skin))
+    noise = np.maximum(flexible.residual, floor)
+    live = noise > 0
+    size = np.sum(np.maximum(response, floor)[live] / noise[live])
+    return float(np.sqrt(np.sum(change[live] / noise[live]) / size)) if size else 0.0
+
+
+def _power(rows: NDArray) -> NDArray:
+    return np.einsum("ij,ij->i", rows, rows)

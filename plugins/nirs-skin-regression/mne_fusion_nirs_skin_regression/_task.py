@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import mne
 import numpy as np
 import pandas as pd
-from nilearn.glm.first_level import glover_hrf, spm_hrf
+from nilearn.glm import first_level
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 from scipy.signal import fftconvolve
@@ -15,7 +15,23 @@ from mne_fusion import toolkit
 EventId = str | Iterable[str] | None
 Duration = float | Mapping[str, float] | None
 
-_CANONICAL = {"glover": glover_hrf, "spm": spm_hrf}
+_KERNELS = {
+    "glover": [
+        first_level.glover_hrf,
+        first_level.glover_time_derivative,
+        first_level.glover_dispersion_derivative,
+    ],
+    "spm": [
+        first_level.spm_hrf,
+        first_level.spm_time_derivative,
+        first_level.spm_dispersion_derivative,
+    ],
+}
+_CANONICAL = {
+    name + terms: kernels[: count + 1]
+    for name, kernels in _KERNELS.items()
+    for count, terms in enumerate(["", " + derivative", " + derivative + dispersion"])
+}
 # In seconds: how long a response outlasts its cause, the longest response to an event
 # of unknown duration, and the finest detail of a flexible response.
 _RESPONSE, _LONGEST_RESPONSE, _KNOT_SPACING = 30.0, 60.0, 3.0
@@ -51,6 +67,14 @@ def read_blocks(
         else np.full(len(blocks), duration is not None)
     )
     unknown = (blocks["duration"] <= 0) & ~stated
+    flexible = blocks.loc[unknown | (hrf == "flexible"), "condition"].nunique()
+    if flexible * _RESPONSE > raw.duration:
+        raise ValueError(
+            f"{raw.duration:.0f} s of data are too few to fit the response's shape "
+            f"in {flexible} condition(s), as hrf='flexible' or events of zero duration "
+            "require. Give duration= and a canonical hrf, or choose fewer conditions "
+            "with event_id=."
+        )
     if unknown.any() and hrf != "flexible":
         names = ", ".join(map(repr, blocks.loc[unknown, "condition"].unique()[:5]))
         toolkit.warn(
@@ -75,13 +99,19 @@ def task_regressors(
             gap = np.median(np.diff(onsets)) if len(onsets) > 1 else np.inf
             kernels = _splines(np.clip(gap, _RESPONSE, _LONGEST_RESPONSE), sfreq)
         elif hrf in _CANONICAL:
-            kernels = _CANONICAL[hrf](1 / sfreq, oversampling=1)[None]
+            kernels = np.array([f(1 / sfreq, oversampling=1) for f in _CANONICAL[hrf]])
         else:
             kernels = _splines(_RESPONSE, sfreq)
         lengths = np.maximum(group["duration"].fillna(0).to_numpy() * sfreq, 1)
         boxcar = _boxcar(onsets * sfreq, lengths, n_times)
         regressors.append(fftconvolve(boxcar[None], kernels, axes=1)[:, :n_times])
     return np.vstack(regressors)
+
+
+def can_check_shape(blocks: pd.DataFrame, hrf: str | None, seconds: float) -> bool:
+    """Tell whether a shape was assumed, and the recording is long enough to test it."""
+    assumed = hrf in _CANONICAL and blocks["duration"].notna().any()
+    return assumed and 2 * _RESPONSE * blocks["condition"].nunique() < seconds
 
 
 def _boxcar(starts: NDArray, lengths: NDArray, n_times: int) -> NDArray:
