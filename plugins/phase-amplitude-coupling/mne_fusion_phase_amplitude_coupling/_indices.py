@@ -1,0 +1,131 @@
+"""The coupling indices, on plain arrays. Trials are pooled, never averaged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, special
+
+from ._bands import Band
+from ._surrogates import Surrogates
+
+
+def phase_of(stretches: Sequence[NDArray], band: Band) -> NDArray:
+    """Return the phase in a band, shape (n_trials, n_times)."""
+    return np.concatenate([np.angle(band.analytic(x)) for x in stretches], axis=-1)
+
+
+def envelopes_of(stretches: Sequence[NDArray], bands: Sequence[Band]) -> list[NDArray]:
+    """Return each stretch's envelopes, shape (n_bands, n_trials, n_times)."""
+    return [np.array([np.abs(band.analytic(x)) for band in bands]) for x in stretches]
+
+
+def phase_bins(phase: NDArray, n_bins: int) -> NDArray:
+    """Return the number of each phase's bin, among equal bins from -π to π."""
+    return ((phase + np.pi) * (n_bins / (2 * np.pi))).astype(np.int32) % n_bins
+
+
+def vector_length(phase: NDArray, weights: NDArray, surrogates: Surrogates) -> NDArray:
+    """Return ``|mean(weights exp(i phase))|``, shape (1 + n_surrogates, n_bands).
+
+    ``phase`` has shape (n_trials, n_times) and ``weights`` (n_bands, n_samples). With
+    envelopes as weights this is the mean vector length of Canolty et al. (2006). With
+    ``exp(-i envelope_phase)`` it is the synchronisation index of Cohen (2008).
+    """
+    phasors = np.exp(1j * phase).astype(np.complex64)
+    columns = weights.astype(np.complex64, copy=False).T
+    sums = np.concatenate([batch @ columns for batch in surrogates.apply(phasors)])
+    return np.abs(sums).astype(float) / phase.size
+
+
+def modulation_index(
+    phase: NDArray, envelopes: NDArray, surrogates: Surrogates, n_bins: int
+) -> NDArray:
+    """Return the index of Tort et al. (2010), shape (1 + n_surrogates, n_bands).
+
+    It is ``1 - H(P) / ln(n_bins)``, where P is the mean amplitude per phase bin, scaled
+    to sum to one. ``phase`` has shape (n_trials, n_times) and ``envelopes``
+    (n_bands, n_samples).
+    """
+    bins = phase_bins(phase, n_bins)
+    counts = np.bincount(bins.ravel(), minlength=n_bins)
+    if not counts.all():
+        raise ValueError(
+            f"With n_bins={n_bins}, some phase bins get none of the {phase.size} "
+            "samples. Use fewer bins, more trials, or a longer window or interval."
+        )
+    # Phase stays in a bin for several samples, and the sum over such a run is the
+    # difference of two running totals.
+    totals = np.zeros((phase.size + 1, len(envelopes)))
+    np.cumsum(envelopes.T, axis=0, out=totals[1:])
+    sums = [_sum_by_bin(batch, totals, n_bins) for batch in surrogates.apply(bins)]
+    means = np.concatenate(sums).clip(0) / counts[:, None]
+    entropy = special.entr(means / means.sum(axis=1, keepdims=True)).sum(axis=1)
+    return (1 - entropy / np.log(n_bins)).clip(0)
+
+
+def _sum_by_bin(bins: NDArray, totals: NDArray, n_bins: int) -> NDArray:
+    """Return sums of shape (n_rows, n_bins, n_bands), for each row of ``bins``."""
+    sums = np.empty((len(bins), n_bins, totals.shape[1]))
+    for row, out in zip(bins, sums, strict=True):
+        changes = np.flatnonzero(row[1:] != row[:-1]) + 1
+        # Each run's start and stop in turn, so that the totals are read in order.
+        ends = np.concatenate([[0], changes.repeat(2), [len(row)]])
+        signs = np.tile([-1.0, 1.0], len(changes) + 1)
+        runs = (signs, (row[ends[::2]].repeat(2), ends))
+        out[:] = sparse.coo_array(runs, shape=(n_bins, len(totals))) @ totals
+    return sums
+
+
+def preferred_phase(phase: NDArray, envelopes: NDArray) -> NDArray:
+    """Return the phase at which a cosine fitted to each envelope peaks.
+
+    Unlike the angle of the mean vector, it is not drawn towards the phases at which an
+    asymmetric rhythm lingers. ``envelopes`` has shape (n_bands, n_samples).
+    """
+    phase = phase.ravel()
+    design = np.array([np.ones(phase.size), np.cos(phase), np.sin(phase)])
+    _, cosine, sine = np.linalg.lstsq(design @ design.T, design @ envelopes.T)[0]
+    return np.arctan2(sine, cosine)
+
+
+def couple(
+    stretches: Sequence[NDArray],
+    envelopes: Sequence[NDArray],
+    band: Band,
+    windows: Sequence[slice],
+    index: str,
+    n_bins: int,
+    surrogates: Surrogates,
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Couple one channel's phase in one band to all of its envelopes.
+
+    Returns the index, shape (1 + n_surrogates, n_bands, n_windows), and the preferred
+    phase and the mean amplitude, each of shape (n_bands, n_windows).
+    """
+    phase = phase_of(stretches, band)
+    amplitude = weights = _join(envelopes)
+    if index == "si":
+        weights = _join([_conjugate_phasors(x, band) for x in envelopes])
+    values, preferred, means = [], [], []
+    for window in windows:
+        own_phase = phase[:, window]
+        own_weights = weights[..., window].reshape(len(weights), -1)
+        own_amplitude = amplitude[..., window].reshape(len(weights), -1)
+        if index == "tort":
+            values.append(modulation_index(own_phase, own_weights, surrogates, n_bins))
+        else:
+            values.append(vector_length(own_phase, own_weights, surrogates))
+        preferred.append(preferred_phase(own_phase, own_amplitude))
+        means.append(own_amplitude.mean(axis=1))
+    return np.stack(values, -1), np.stack(preferred, -1), np.stack(means, -1)
+
+
+def _conjugate_phasors(envelopes: NDArray, band: Band) -> NDArray:
+    """Return ``exp(-i envelope_phase)``, the phase being taken in the slow band."""
+    scaled = envelopes / envelopes.mean(axis=-1, keepdims=True)
+    return np.sign(band.analytic(scaled.astype(np.float32))).conj()
+
+
+def _join(stretches: Sequence[NDArray]) -> NDArray:
+    return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=-1)
