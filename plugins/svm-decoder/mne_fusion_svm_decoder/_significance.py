@@ -1,0 +1,49 @@
+"""Tests of accuracy, and the peaks of a time course."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal, stats
+
+
+def accuracy_p(
+    accuracy: NDArray, n_trials: int, chance: float, null: NDArray | None
+) -> NDArray:
+    """Test accuracies against a null distribution, or without one binomially."""
+    if null is not None:
+        return permutation_p(accuracy - 0.5 / n_trials, null)
+    return stats.binom.sf(np.round(accuracy * n_trials) - 1, n_trials, chance)
+
+
+def permutation_p(observed: NDArray, null: NDArray) -> NDArray:
+    """Return the share of a null distribution, and the data, that reach each value."""
+    reached = len(null) - np.searchsorted(np.sort(null), observed)
+    return (1 + reached) / (1 + len(null))
+
+
+def prominent_peaks(accuracy: NDArray, n_trials: int) -> NDArray:
+    """Find the local maxima that stand out by a standard error, and the highest.
+
+    The ends count too: a time course may still be rising where it stops.
+    """
+    padded = np.pad(accuracy, 1, constant_values=-1)
+    # Of equal maxima, only the first is to stand out from the whole course.
+    padded = padded - 1e-9 * np.arange(len(padded))
+    peaks, _ = signal.find_peaks(padded, prominence=0.5 / np.sqrt(n_trials))
+    return peaks - 1
+
+
+def rank_sum_p(chosen: NDArray, others: NDArray, n_distinct: float) -> NDArray:
+    """Test whether fold scores are higher than those of other channel sets.
+
+    ``chosen`` has the shape (n_folds, n_windows) and ``others`` (n_sets, n_folds,
+    n_windows). This is the Mann-Whitney test in its normal form, allowing for two kinds
+    of dependence. The other sets overlap, so they count as only ``n_distinct``. And
+    folds share training trials, so the variance of a mean over k folds is taken to be
+    ``1/k + 1/(k - 1)`` of one fold's, rather than ``1/k``.
+    """
+    n_folds = len(chosen)
+    pooled = others.reshape(-1, others.shape[-1])
+    u = stats.mannwhitneyu(chosen, pooled, method="asymptotic").statistic
+    share_won = u / (n_folds * len(pooled))
+    variance = (1 / n_folds + 1 / (n_folds - 1)) * (1 + 1 / n_distinct) / 12
+    return stats.norm.sf((share_won - 0.5) / np.sqrt(variance))
