@@ -1,0 +1,62 @@
+"""Let an averaged artefact vary in size and timing from one occurrence to the next."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+_COVARIANCE_SAMPLES = 20_000
+_SHRINKAGE = 0.05
+
+
+def fit_gains(data: NDArray, artifact: NDArray, bounds: NDArray, good: NDArray) -> None:
+    """Rescale and shift each occurrence of an artefact to fit the data, in place.
+
+    All channels share one gain and one small shift, and are weighted by the inverse
+    covariance of the EEG. A fit per channel would take far more of the EEG with it.
+
+    Parameters
+    ----------
+    data, artifact : array, shape (n_channels, n_times)
+        The recording, and the averaged artefact in it.
+    bounds : array of int, shape (n_occurrences + 1,)
+        The samples at which one occurrence ends and the next begins.
+    good : array of bool, shape (n_times,)
+        The samples to fit.
+    """
+    # Differences of neighbouring samples keep slow drifts and blinks out of the fit.
+    usable = good[:-1] & good[1:]
+    samples = bounds[0] + np.flatnonzero(usable[bounds[0] : bounds[-1] - 1])
+    samples = samples[:: 1 + len(samples) // _COVARIANCE_SAMPLES]
+    before, after = (data[:, at] - artifact[:, at] for at in (samples, samples + 1))
+    whitener = _whitener(after - before)
+
+    spans = [
+        slice(start, stop)
+        for start, stop in pairwise(bounds)
+        if stop - start > 8 and usable[start : stop - 1].mean() > 0.5
+    ]
+    weights = np.zeros((len(spans), 2))
+    for weight, span in zip(weights, spans, strict=True):
+        keep = usable[span.start : span.stop - 1]
+        design = whitener @ np.diff(_shapes(artifact[:, span]))[..., keep]
+        residual = whitener @ np.diff(data[:, span] - artifact[:, span])[:, keep]
+        design = design.reshape(2, -1)
+        weight[:] = np.linalg.lstsq(design @ design.T, design @ residual.ravel())[0]
+    # The EEG that is left in an average biases every gain alike.
+    weights -= weights.sum(axis=0) / max(len(spans), 1)
+    for weight, span in zip(weights, spans, strict=True):
+        artifact[:, span] += np.tensordot(weight, _shapes(artifact[:, span]), 1)
+
+
+def _shapes(waveform: NDArray) -> NDArray:
+    """Give the first-order effects of a gain and of a shift."""
+    return np.stack([waveform, np.gradient(waveform, axis=-1)])
+
+
+def _whitener(noise: NDArray) -> NDArray:
+    scale = np.linalg.norm(noise, axis=1)
+    scale[scale == 0] = np.inf
+    unit = noise / scale[:, None]
+    correlation = unit @ unit.T + _SHRINKAGE * np.eye(len(noise))
+    return np.linalg.inv(np.linalg.cholesky(correlation)) / scale

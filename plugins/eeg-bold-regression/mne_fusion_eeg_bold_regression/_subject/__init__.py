@@ -1,0 +1,1 @@
+"""One subject: scalp power regressed on BOLD, and the regions' power from it."""

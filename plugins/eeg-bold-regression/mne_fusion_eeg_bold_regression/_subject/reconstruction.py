@@ -1,0 +1,93 @@
+"""The regions' power at the speed of the EEG (the paper's Eq. 5)."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from mne_fusion import toolkit
+
+from .._channels import projected_data
+from .power import log_power
+
+if TYPE_CHECKING:
+    from .result import EEGBOLDRegression
+
+#: Left in ``info["description"]`` when the coefficients were fitted to the same run.
+FITTED_RUN = "Reconstructed from a run that the coefficients were fitted to."
+
+
+def fingerprint(channel: NDArray) -> str:
+    """Recognise a run by where one channel rises and falls."""
+    return hashlib.sha256(np.packbits(np.diff(channel) > 0).tobytes()).hexdigest()[:16]
+
+
+def region_power(
+    fit: EEGBOLDRegression, raw: mne.io.BaseRaw, samples: NDArray, decim: int
+) -> tuple[NDArray, mne.Info]:
+    """Weight the z-scored scalp power at some samples by the coefficients.
+
+    Returns the power, shape (n_regions, n_freqs, *samples.shape), and its ``Info``.
+    """
+    if fit.model != "joint":
+        raise ValueError(
+            "Conventional coefficients do not separate the regions, so they "
+            "reconstruct nothing. Fit with model='joint'."
+        )
+    names = fit.info.ch_names
+    if lost := [x for x in names if x not in raw.ch_names or x in raw.info["bads"]]:
+        raise ValueError(
+            f"The fitted channels {lost[:5]} are bad or missing in raw. Interpolate "
+            "them, or fit again without them."
+        )
+
+    data, good = projected_data(raw, names)
+    sfreq = raw.info["sfreq"]
+    powers = log_power(data, good, sfreq, fit.freqs, fit.n_cycles, decimate=False)
+    regions = np.empty((len(fit.rois), len(fit.freqs), *samples.shape))
+    for i, (power, _) in enumerate(toolkit.progress(powers, "Power", len(fit.freqs))):
+        regions[:, i] = (fit.beta[..., i].astype(power.dtype) @ power)[:, samples]
+
+    # MNE's time-frequency methods pick data channels, so "misc" would hide them.
+    info = mne.create_info(fit.rois, sfreq / decim, "eeg")
+    if fingerprint(data[np.argmin(names)]) in fit.fingerprints:
+        info["description"] = FITTED_RUN
+    return regions, info
+
+
+def check_input(raw: Any, decim: int) -> None:
+    """Refuse what is not a continuous recording and a whole step."""
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(f"raw must be one mne.io.Raw, got {type(raw).__name__}.")
+    toolkit.check_number("decim", decim, at_least=1, integer=True)
+
+
+def epoch_samples(
+    raw: mne.io.BaseRaw, events: Any, event_id: Any, tmin: float, tmax: float
+) -> mne.Epochs:
+    """Let MNE cut epochs from a channel that holds each sample's own index."""
+    info = mne.create_info(["sample"], raw.info["sfreq"], "misc")
+    counter = mne.io.RawArray(
+        np.arange(raw.n_times, dtype=float)[None], info, raw.first_samp, verbose="error"
+    )
+    old = raw.annotations
+    counter.set_annotations(
+        mne.Annotations(old.onset - raw.first_time, old.duration, old.description)
+    )
+    if events is None and event_id is None:
+        raise ValueError(
+            "Name the annotations to cut epochs around with event_id, or give events."
+        )
+    epochs = mne.Epochs(
+        counter, events, event_id, tmin, tmax, None, preload=True, verbose="error"
+    )
+    if not len(epochs):
+        raise ValueError(
+            f"No epoch from {tmin} to {tmax} s lies inside the recording and outside "
+            "BAD_ annotations. Check the events, which include raw.first_samp."
+        )
+    return epochs
