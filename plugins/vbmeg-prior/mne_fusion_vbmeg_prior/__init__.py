@@ -59,6 +59,13 @@ def register_inverse_solvers() -> list[mf.Method]:
             _AIHARA,
         ),
         mf.Method(
+            "vbmeg-auto",
+            f"{__name__}._solvers.auto:fit_vbmeg_auto",
+            "Focal sources with no hyper-parameter; learns how far to trust the prior.",
+            ["Evoked", "Epochs"],
+            _AIHARA,
+        ),
+        mf.Method(
             "minimum-norm",
             f"{__name__}._solvers.minimum_norm:fit_minimum_norm",
             "The minimum-norm estimate, with the prior as a fixed weighting.",

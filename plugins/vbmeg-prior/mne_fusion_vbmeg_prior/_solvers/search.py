@@ -1,0 +1,160 @@
+"""Bayesian search for a few sources, guided by a prior of unknown worth. Arrays only.
+
+Each source lies at one of many candidates. Given the others, which make the covariance
+Σ, a candidate l with variance g / q, q = lᵀΣ⁻¹l, has the Bayes factor
+
+    (1 + g)^(−T/2) exp(g r / (2 (1 + g))),    r = lᵀ Σ⁻¹ S Σ⁻¹ l / q,
+
+which is averaged over a log-uniform g; a rhythm that is suppressed has −1 < g < 0.
+A source's place is drawn from the prior with
+probability w (the trust) and from anywhere otherwise; w is uniform on 0..1 and is
+integrated out. Sources are updated in turn, each averaged over all its places.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+_STRONG_EVIDENCE = np.log(19)  # a probability of 0.95 at even odds
+# Head models are wrong by some 15 %, in about five directions. That share of a signal's
+# energy counts as noise, or ghost sources would be found to explain it.
+_MODEL_ERROR = 0.15**2 / 5
+_MOST_SOURCES = 12
+_MOST_SWEEPS = 6
+_TRUST = (np.arange(100) + 0.5) / 100
+
+
+class Source(NamedTuple):
+    """One source's posterior."""
+
+    place: NDArray  # probability per candidate
+    variance: NDArray  # size of the expected change of variance, per candidate
+    sign: int  # of that change
+    covariance: NDArray  # what it adds to Σ
+    log_evidence: float  # against no source
+    prior_support: float  # Bayes factor of the prior against anywhere
+
+
+def trust(supports: list[float]) -> float:
+    """Return the posterior mean of w, given each source's support for the prior."""
+    log_density = np.log(np.outer(supports, _TRUST) + 1 - _TRUST).sum(axis=0)
+    return float(special.softmax(log_density) @ _TRUST)
+
+
+def _bayes_factors(
+    power: NDArray, n_samples: float, sign: int
+) -> tuple[NDArray, NDArray]:
+    """Return the log Bayes factor and the mean size of g for each r / T, from a table."""
+    top = max(1e4, 10 * power.max()) if sign > 0 else 20
+    ratios = np.geomspace(n_samples**-0.5, top, 80 + int(n_samples**0.5))
+    g = (1 + ratios) ** sign - 1
+    knots = np.union1d(np.linspace(0, power.max(), 100), np.linspace(0, 4, 200))
+    terms = n_samples / 2 * (np.outer(knots, g / (1 + g)) - np.log1p(g))
+    log_factor = special.logsumexp(terms, axis=1) - np.log(len(g))
+    size = special.softmax(terms, axis=1) @ np.abs(g)
+    return np.interp(power, knots, log_factor), np.interp(power, knots, size)
+
+
+class _Problem:
+    def __init__(
+        self,
+        candidates: NDArray,
+        expected: NDArray,
+        data: NDArray,
+        n_samples: float | None,
+    ) -> None:
+        self.norms = np.linalg.norm(candidates, axis=1).clip(1e-300)
+        self.unit = (candidates / self.norms[:, None]).astype(np.float32)
+        self.expected = expected
+        self.columns = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
+        self.is_power = n_samples is not None
+        self.n_samples = n_samples or self.columns.shape[1]
+        if self.is_power:
+            # Only the covariance matters, and it has one level of noise.
+            self.columns = self.columns @ self.columns.T / self.columns.shape[1]
+        self.rescale([])
+
+    def covariance(self, sources: list[Source]) -> NDArray:
+        """Return Σ, in which no direction loses more than a source alone could take."""
+        total = np.eye(len(self.columns)) + sum(s.covariance for s in sources)
+        variances, axes = linalg.eigh(total)
+        return axes * variances.clip(0.04) @ axes.T
+
+    def rescale(self, sources: list[Source]) -> None:
+        """Fit the level of the noise, which the baseline gives only roughly.
+
+        A drift or a general change of power then counts as noise: only a pattern that
+        a source can make is evidence of one.
+        """
+        solved = linalg.solve(self.covariance(sources), self.columns, assume_a="pos")
+        if self.is_power:
+            self.observed = self.columns * len(solved) / np.trace(solved)
+            return
+        excess = np.sum(self.columns**2, axis=0) - len(solved)
+        least = 1 + _MODEL_ERROR * excess.clip(0)
+        level = np.maximum(np.mean(solved * self.columns, axis=0), least)
+        self.observed = self.columns / level @ self.columns.T / self.n_samples
+
+    def source(self, others: list[Source]) -> Source:
+        """Return the posterior of one more source."""
+        power, axes = linalg.eigh(self.observed, self.covariance(others))
+        squares = np.square(self.unit @ axes.astype(np.float32))
+        weights = np.array([np.ones(len(power)), power.clip(0)], np.float32)
+        q, p = (weights @ squares.T).astype(float).clip(1e-30)
+        w = trust([other.prior_support for other in others])
+        chance = w * self.expected + (1 - w) / len(q)
+        signs, options = (1, -1) if self.is_power else (1,), []
+        for sign in signs:
+            log_factor, size = _bayes_factors(p / q, self.n_samples, sign)
+            factor = np.exp(log_factor - log_factor.max())
+            evidence = np.log(factor @ chance / len(signs)) + log_factor.max()
+            options.append((evidence, sign, factor, size))
+        evidence, sign, factor, size = max(options, key=lambda option: option[0])
+        place = factor * chance / (factor @ chance)
+        variance = place * size / q
+        variance[variance < 1e-7 * variance.max()] = 0
+        rows = self.unit[variance > 0] * np.sqrt(variance[variance > 0, None])
+        support = factor @ self.expected / factor.mean()
+        variance /= self.norms**2
+        return Source(place, variance, sign, sign * rows.T @ rows, evidence, support)
+
+    def refine(self, sources: list[Source], n_sweeps: int) -> None:
+        """Update the sources in turn until they stay put."""
+        for _ in range(n_sweeps):
+            self.rescale(sources)
+            moved = 0.0
+            for k, old in enumerate(sources):
+                sources[k] = self.source(sources[:k] + sources[k + 1 :])
+                moved = max(moved, np.abs(sources[k].place - old.place).sum() / 2)
+            if moved < 0.05:
+                return
+
+
+def find_sources(
+    candidates: NDArray,
+    expected: NDArray,
+    data: NDArray,
+    n_samples: float | None = None,
+) -> tuple[list[Source], Source]:
+    """Return the sources with strong evidence, and the next one, which lacks it.
+
+    ``candidates`` (n_candidates, rank) are lead fields and ``data`` is (n_trials, rank,
+    n), both in a space where noise is white. ``expected`` is the prior's probability of
+    each candidate. Without ``n_samples`` the data's columns are independent signals.
+    With it, the data's power may have risen or fallen, and is worth that many samples.
+    """
+    problem = _Problem(candidates, expected, data, n_samples)
+    sources: list[Source] = []
+    for _ in range(min(_MOST_SOURCES, max(candidates.shape[1] // 3, 1))):
+        new = problem.source(sources)
+        if new.log_evidence < _STRONG_EVIDENCE:
+            break
+        sources.append(new)
+        problem.refine(sources, 2 if len(sources) < 5 else 0)
+    problem.refine(sources, _MOST_SWEEPS)
+    while any(source.log_evidence < _STRONG_EVIDENCE for source in sources):
+        del sources[int(np.argmin([source.log_evidence for source in sources]))]
+        problem.refine(sources, 2)
+    return sources, problem.source(sources)

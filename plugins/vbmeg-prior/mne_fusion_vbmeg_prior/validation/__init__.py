@@ -1,0 +1,7 @@
+"""The simulation and metrics of Aihara et al. (2012), for scoring any inverse solver."""
+
+from ._metrics import score
+from ._run import cap_info, evaluate
+from ._simulation import Simulation, simulate, simulated_prior
+
+__all__ = ["Simulation", "cap_info", "evaluate", "score", "simulate", "simulated_prior"]
