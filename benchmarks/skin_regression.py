@@ -30,6 +30,14 @@ SHAPES = {
 }
 
 
+def make_wave(raw, onsets, shape):
+    """Return a response to every onset, with a peak of one."""
+    model, delay, seconds = SHAPES[shape]
+    blocks = np.array(np.broadcast_arrays(onsets + delay, seconds, 1.0))
+    wave = compute_regressor(blocks, model, raw.times, oversampling=5)[0][:, 0]
+    return wave / wave.max()
+
+
 def recover(hbo, onsets, shape, follows, method, hrf):
     """Return the median share of a planted response that is left, and any warning.
 
@@ -37,10 +45,7 @@ def recover(hbo, onsets, shape, follows, method, hrf):
     the same shape, ``follows`` SDs of the skin high, in proportion to the skin it sees.
     The cleaned recording without either is subtracted, as it has a response of its own.
     """
-    model, delay, seconds = SHAPES[shape]
-    blocks = np.array(np.broadcast_arrays(onsets + delay, seconds, 1.0))
-    wave = compute_regressor(blocks, model, hbo.times, oversampling=5)[0][:, 0]
-    wave /= wave.max()
+    wave = make_wave(hbo, onsets, shape)
     data, long = hbo.get_data(), ~mf.toolkit.find_short_channels(hbo.info)
     data -= data.mean(axis=1, keepdims=True)
     skin = np.median(data[~long] / data[~long].std(axis=1, keepdims=True), axis=0)
@@ -57,36 +62,47 @@ def recover(hbo, onsets, shape, follows, method, hrf):
     return np.median(slopes) / amplitude, bool(caught)
 
 
-def accuracy(densities):
+def held_out(hbo, method):
+    """Return the median share of a response that is found in unseen real skin.
+
+    Every other short channel plays a long one. The response, and a wave that follows
+    the task, are each one SD of the skin high, and nothing is subtracted afterwards.
+    """
+    skin = hbo.copy().pick(np.flatnonzero(mf.toolkit.find_short_channels(hbo.info)))
+    wave = make_wave(skin, skin.annotations.onset - skin.first_time, "as modelled")
+    data = skin.get_data()
+    long = np.arange(len(data)) % 2 == 1
+    gains = np.polyfit(data.mean(axis=0) / data.mean(axis=0).std(), data.T, 1)[0]
+    skin[:] = data + np.outer(gains * (1 + long), wave)
+    clean = mf.preprocess(skin, method, duration=5.0, short_channels=skin.ch_names[::2])
+    return np.median(np.polyfit(wave, clean.get_data()[long].T, 1)[0] / gains[long])
+
+
+def accuracy(recordings):
     """Print the worst error over the recordings, and how often there was a warning."""
-    rows, left = [], []
-    for density in densities:
-        hbo = beer_lambert_law(density).pick("hbo").filter(0.01, 0.5)
-        long = ~mf.toolkit.find_short_channels(hbo.info)
-        timings = {
-            "the real taps": hbo.annotations.onset - hbo.first_time,
-            "other times": np.arange(15.0, 370, 37),
-        }
-        for method in METHODS:
-            clean = mf.preprocess(hbo, method, duration=5.0).get_data()[long]
-            ratios = clean.var(axis=1) / hbo.get_data()[long].var(axis=1)
-            left.append((method, np.median(ratios)))
-        cases = [(0, "as modelled"), *product([2], SHAPES)]
-        for timing, (follows, shape), method, hrf in product(
-            timings, cases, METHODS, HRFS
-        ):
-            share, warned = recover(hbo, timings[timing], shape, follows, method, hrf)
-            error = 100 * abs(share - 1)
-            rows.append((timing, follows, shape, method, str(hrf), error, warned))
-    index = ["onsets", "follows", "response"]
-    table = pd.DataFrame(rows, columns=[*index, "method", "hrf", "error", "warned"])
-    print("Largest error of the amplitude (%), over recordings and both methods")
-    print(table.pivot_table("error", index, "hrf", "max").round(1).to_string())
-    print("\nShare of calls with a warning")
+    rows = []
+    cases = [(0, "as modelled"), *product([2], SHAPES)]
+    for hbo, method, (follows, shape), hrf in product(recordings, METHODS, cases, HRFS):
+        onsets = hbo.annotations.onset - hbo.first_time
+        share, warned = recover(hbo, onsets, shape, follows, method, hrf)
+        rows.append((method, follows, shape, str(hrf), 100 * (share - 1), warned))
+    index = ["method", "follows", "response"]
+    table = pd.DataFrame(rows, columns=[*index, "hrf", "error", "warned"])
+    print("Largest error of the amplitude (%)")
+    worst = table.pivot_table("error", index, "hrf", lambda x: max(x, key=abs))
+    print(worst.round(1).to_string())
+    print("Share of calls with a warning")
     print(table.pivot_table("warned", index, "hrf").round(2).to_string())
-    print("\nShare of the long channels' variance that is left")
-    variance = pd.DataFrame(left, columns=["method", "left"]).groupby("method")["left"]
-    print(variance.agg(["min", "max"]).round(3).to_string())
+
+    for method in METHODS:
+        left = []
+        for hbo in recordings:
+            long = ~mf.toolkit.find_short_channels(hbo.info)
+            clean = mf.preprocess(hbo, method, duration=5.0).get_data()[long]
+            left.append(np.median(clean.var(1) / hbo.get_data()[long].var(1)))
+        print(f"{method} leaves {min(left):.0%} to {max(left):.0%} of the variance")
+        errors = [f"{held_out(hbo, method) - 1:+.0%}" for hbo in recordings]
+        print(f"{method} errs by {', '.join(errors)} in held-out skin")
 
 
 def speed(density):
@@ -107,6 +123,12 @@ if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore", RuntimeWarning)
     folder = Path(os.environ["MNE_FUSION_TEST_DATA"]) / "nirs-tapping-flat"
-    runs = [optical_density(mne.io.read_raw(f)) for f in sorted(folder.glob("*.fif"))]
-    accuracy(runs)
+    # The ends of these files ring, and a filter would spread that over a minute.
+    raws = [mne.io.read_raw(f).crop(5, 385) for f in sorted(folder.glob("*.fif"))]
+    runs = [optical_density(raw) for raw in raws]
+    unfiltered = [beer_lambert_law(run).pick("hbo") for run in runs]
+    print("Band-passed at 0.01-0.5 Hz")
+    accuracy([hbo.copy().filter(0.01, 0.5) for hbo in unfiltered])
+    print("\nUnfiltered")
+    accuracy(unfiltered)
     speed(runs[0])

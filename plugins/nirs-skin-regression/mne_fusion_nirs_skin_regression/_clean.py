@@ -12,12 +12,13 @@ from mne_fusion import toolkit
 
 from ._channels import Group, group_channels, nearest_short
 from ._regression import (
+    MOST_INFLATION,
     bridge_gaps,
     centre,
     first_component,
     fit_skin,
     response_change,
-    span,
+    task_basis,
 )
 from ._task import Duration, EventId, can_check_shape, read_blocks, task_regressors
 
@@ -25,9 +26,8 @@ from ._task import Duration, EventId, can_check_shape, read_blocks, task_regress
 SkinModel = Callable[[NDArray, NDArray, mne.Info, Group], tuple[NDArray, NDArray]]
 
 _logger = logging.getLogger("mne")
-# Shares of the skin's variance outside the task term: a variance inflation factor of
-# ten, and rounding error.
-_LEAST_FREE, _NOTHING_FREE = 0.1, 1e-6
+# The share of the skin's variance outside the task term that is only rounding error.
+_NOTHING_FREE = 1e-6
 # How far the responses may move, when their shape is freed, without a warning.
 _MOST_CHANGE = 0.2
 
@@ -66,15 +66,13 @@ def clean(
     out = raw.copy().load_data()
     groups = group_channels(out, good, short_channels, max_distance)
     blocks = read_blocks(raw, event_id, duration, hrf)
-
-    def task_basis(shape: str | None) -> NDArray:
-        task = task_regressors(blocks, shape, raw.n_times, raw.info["sfreq"])
-        centre(task, good, runs)
-        return span(task[:, good])
-
-    basis = task_basis(hrf)
-    check = blocks is not None and can_check_shape(blocks, hrf, raw.duration)
-    flexible = span(np.vstack([basis, task_basis("flexible")])) if check else None
+    grid = (raw.n_times, raw.info["sfreq"])
+    task = task_regressors(blocks, hrf, *grid)
+    flexible = None
+    if blocks is not None and can_check_shape(blocks, hrf, raw.duration):
+        wider = np.vstack([task, task_regressors(blocks, "flexible", *grid)])
+        flexible, _ = task_basis(wider, good, runs)
+    basis, rest = task_basis(task, good, runs)
 
     free, change = {}, {}
     for group in groups:
@@ -92,6 +90,8 @@ def clean(
                 fit.weights, fit_skin(*fitted, flexible)
             )
         long -= fit.weights[:, None] * skin[choice]
+        for run, level in zip(runs, (fit.response @ rest).T, strict=True):
+            long[:, run] -= level[:, None]
         out[group.long] = long
         _logger.info(
             f"Removed the skin from {len(long)} long channels ({group.name}), with "
@@ -106,7 +106,7 @@ def _check_separation(
 ) -> None:
     """Speak up where the recording does not tell skin and response apart."""
     kind = min(free, key=free.__getitem__)
-    if free[kind] < _LEAST_FREE:
+    if free[kind] < 1 / MOST_INFLATION:
         message = (
             f"The task term explains {1 - free[kind]:.1%} of the skin signal ({kind}), "
             "so skin and response can hardly be told apart. Keep more rest or a wider "

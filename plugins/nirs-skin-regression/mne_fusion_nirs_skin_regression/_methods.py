@@ -57,7 +57,7 @@ def regress_skin_pca(
     -------
     clean : mne.io.Raw
         A copy with every channel, in the same unit. The long channels have lost the
-        skin signal and their mean; short, bad and other channels are as they were.
+        skin signal and their offset; short, bad and other channels are as they were.
     """
     return clean(
         raw, shared_skin, event_id, duration, hrf, short_channels, max_distance
@@ -81,6 +81,9 @@ def regress_skin_nearest(
     or chromophore, the task's modelled response and a constant. Only the short channel
     and the constant are subtracted. Distances are between the channels' midpoints, and
     a flat layout will do.
+
+    One short channel's own noise lowers its weight, so some of the skin stays. Where
+    the skin follows the task, that inflates responses: prefer :func:`regress_skin_pca`.
 
     Parameters
     ----------
@@ -112,7 +115,7 @@ def regress_skin_nearest(
     -------
     clean : mne.io.Raw
         A copy with every channel, in the same unit. The long channels have lost the
-        skin signal and their mean; short, bad and other channels are as they were.
+        skin signal and their offset; short, bad and other channels are as they were.
     """
     return clean(
         raw, nearest_skin, event_id, duration, hrf, short_channels, max_distance

@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+# A variance inflation factor beyond which an estimate is not trusted.
+MOST_INFLATION = 10
 
-def centre(signals: NDArray, good: NDArray, runs: list[slice]) -> None:
+
+def centre(signals: NDArray, good: NDArray, runs: list[slice]) -> NDArray:
     """Subtract in place, from each run, the mean of its good samples.
 
     Centring both sides of a regression is the same as fitting a constant.
@@ -14,12 +17,23 @@ def centre(signals: NDArray, good: NDArray, runs: list[slice]) -> None:
     Parameters
     ----------
     signals : array, shape (n_signals, n_times)
+        What to centre.
     good : array of bool, shape (n_times,)
+        The samples that count.
     runs : list of slice
+        The stretches that have a constant of their own.
+
+    Returns
+    -------
+    means : array, shape (n_signals, n_runs)
+        What was subtracted.
     """
-    for run in runs:
+    means = np.zeros((len(signals), len(runs)))
+    for index, run in enumerate(runs):
         if good[run].any():
-            signals[:, run] -= signals[:, run].mean(1, keepdims=True, where=good[run])
+            means[:, index] = signals[:, run].mean(axis=1, where=good[run])
+            signals[:, run] -= means[:, [index]]
+    return means
 
 
 def bridge_gaps(signals: NDArray) -> None:
@@ -53,20 +67,34 @@ def first_component(short: NDArray, good: NDArray) -> NDArray:
     return (loadings / scales) @ short
 
 
-def span(task: NDArray) -> NDArray:
-    """Return orthonormal rows that span the regressors, which may be redundant.
+def task_basis(
+    task: NDArray, good: NDArray, runs: list[slice]
+) -> tuple[NDArray, NDArray]:
+    """Centre the task's regressors, which may be redundant, and orthonormalise them.
 
     Parameters
     ----------
-    task : array, shape (n_regressors, n_samples)
+    task : array, shape (n_regressors, n_times)
+        Zero at rest. It is overwritten.
+    good, runs : array, list
+        As for :func:`centre`.
 
     Returns
     -------
-    basis : array, shape (rank, n_samples)
+    basis : array, shape (rank, n_good)
+        Orthonormal rows.
+    rest : array, shape (rank, n_runs)
+        The rows' values at rest. Where the regressors leave too little rest to tell
+        them from a constant, the mean stands in for it, and this is zero.
     """
+    means = centre(task, good, runs)
+    task = task.compress(good, axis=1)
     power, directions = np.linalg.eigh(task @ task.T)
     kept = power > 1e-10 * power.max(initial=0)
-    return (directions[:, kept] / np.sqrt(power[kept])).T @ task
+    whitener = (directions[:, kept] / np.sqrt(power[kept])).T
+    rest = -whitener @ means
+    inflation = 1 + good.sum() * _power(rest.T)
+    return whitener @ task, rest * (inflation <= MOST_INFLATION)
 
 
 class Fit(NamedTuple):
@@ -91,14 +119,14 @@ def fit_skin(long: NDArray, skin: NDArray, choice: NDArray, basis: NDArray) -> F
 
     Parameters
     ----------
-    long : array, shape (n_long, n_samples)
-        Centred.
-    skin : array, shape (n_skin, n_samples)
-        Centred.
+    long : array, shape (n_long, n_good)
+        The long channels, centred.
+    skin : array, shape (n_skin, n_good)
+        The skin signals, centred.
     choice : array of int, shape (n_long,)
         Which skin signal each long channel is fitted with.
-    basis : array, shape (rank, n_samples)
-        The centred task term, from :func:`span`.
+    basis : array, shape (rank, n_good)
+        The centred task term, from :func:`task_basis`.
 
     Returns
     -------
@@ -126,7 +154,9 @@ def response_change(weights: NDArray, flexible: Fit) -> float:
     Parameters
     ----------
     weights : array, shape (n_long,)
+        From a fit that assumed the response's shape.
     flexible : Fit
+        A fit that did not.
 
     Returns
     -------

@@ -99,11 +99,14 @@ def task_regressors(
             gap = np.median(np.diff(onsets)) if len(onsets) > 1 else np.inf
             kernels = _splines(np.clip(gap, _RESPONSE, _LONGEST_RESPONSE), sfreq)
         elif hrf in _CANONICAL:
-            kernels = np.array([f(1 / sfreq, oversampling=1) for f in _CANONICAL[hrf]])
+            # nilearn's curves lag by one step, so the steps must be fine.
+            step = int(np.ceil(50 / sfreq))
+            kernels = np.array([f(1 / sfreq, step)[::step] for f in _CANONICAL[hrf]])
         else:
             kernels = _splines(_RESPONSE, sfreq)
         lengths = np.maximum(group["duration"].fillna(0).to_numpy() * sfreq, 1)
-        boxcar = _boxcar(onsets * sfreq, lengths, n_times)
+        # A sample stands for the half step before it and the half step after.
+        boxcar = _boxcar(onsets * sfreq + 0.5, lengths, n_times)
         regressors.append(fftconvolve(boxcar[None], kernels, axes=1)[:, :n_times])
     return np.vstack(regressors)
 

@@ -77,9 +77,21 @@ def test_skin_pca_is_the_regression_of_the_paper():
     clean = mf.preprocess(record(data), "skin-pca").get_data() / MICRO
     for before, after in zip(data[LONG], clean[LONG], strict=True):
         weight, constant, _ = sm.OLS(before, design).fit().params
-        # The constant takes the modelled response's mean with it: see the README.
-        expected = before - weight * skin - constant
-        assert_allclose(after, expected - expected.mean(), atol=0.02)
+        assert_allclose(after, before - weight * skin - constant, atol=0.02)
+
+
+@both
+def test_the_response_starts_from_zero_at_rest(method):
+    clean = mf.preprocess(record(scalp(wave())), method).get_data() / MICRO
+    assert_allclose(clean[0], wave(), atol=0.1)
+
+
+def test_annotations_that_leave_no_rest_do_not_invent_an_offset():
+    raw = record(scalp(wave()))
+    ends = np.append(0, ONSETS + 10)
+    raw.annotations.append(ends, np.append(ONSETS, 400) - ends, "rest")
+    clean = mf.preprocess(raw, "skin-pca").get_data() / MICRO
+    assert_allclose(clean[0], wave() - wave().mean(), atol=0.1)
 
 
 def test_each_long_channel_gets_the_short_one_on_its_own_side():
@@ -179,6 +191,16 @@ def test_bad_spans_take_no_part_in_the_fit(method, garbage):
     a, b = (mf.preprocess(inst, method).get_data() for inst in (raw, spoilt))
     assert_allclose(*(np.delete(x, np.s_[500:550], 1) / MICRO for x in (a, b)))
     assert np.isfinite(b[0]).all()
+
+
+def test_a_slow_device_gets_the_same_response():
+    raw = record(scalp(wave()))
+    info = mne.create_info(raw.ch_names, SFREQ / 5, "hbo")
+    slow = mne.io.RawArray(raw.get_data()[:, ::5], info).set_annotations(
+        raw.annotations
+    )
+    clean = mf.preprocess(slow, "skin-pca", short_channels=["S2_D2", "S4_D4"])
+    assert_allclose(amplitudes(clean, wave()[::5]), [1, 0], atol=0.01)
 
 
 def test_cropping_does_not_shift_the_task():
