@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ._glm import join_design, nuisance_basis, project_out, span, standard_errors
+from ._glm import (
+    join_design,
+    noise_spectra,
+    nuisance_basis,
+    project_out,
+    span,
+    standard_errors,
+)
 from ._runs import Run
 
 _DEEPEST = 4  # how far below zero a normalised response can reach
@@ -144,10 +151,10 @@ def deconvolve(
     )
     readout = linalg.block_diag(*readouts)
     weights = readout @ linalg.solve_triangular(triangle, basis.T)[: readout.shape[1]]
-    errors = standard_errors(weights, project_out(basis, series), basis, runs[0].t_r)
+    spectra = noise_spectra(project_out(basis, series), basis, runs[0].t_r)
     present, shape = curves.n_events > 0, (series.shape[1], -1, len(times))
     curves.mean[:, present] = (weights @ series).T.reshape(shape)
-    curves.sem[:, present] = errors.reshape(shape)
+    curves.sem[:, present] = standard_errors(weights, spectra).reshape(shape)
     return curves
 
 

@@ -64,22 +64,11 @@ def join_design(regressors: NDArray, nuisance: NDArray) -> NDArray:
     return design
 
 
-def _lagged_products(columns: NDArray, n_lags: int) -> NDArray:
-    n = len(columns)
-    return np.array(
-        [(columns[lag:] * columns[: n - lag]).sum(0) for lag in range(n_lags)]
-    )
-
-
-def standard_errors(
-    weights: NDArray, residuals: NDArray, basis: NDArray, t_r: float
-) -> NDArray:
-    """Give the standard errors of least-squares estimates in autocorrelated noise.
+def noise_spectra(residuals: NDArray, basis: NDArray, t_r: float) -> NDArray:
+    """Estimate the noise's power spectrum from the residuals of a least-squares fit.
 
     Parameters
     ----------
-    weights : array, shape (n_estimates, n_scans)
-        The estimates are ``weights @ signal``.
     residuals : array, shape (n_scans, n_rois)
         What the model leaves.
     basis : array, shape (n_scans, n_regressors)
@@ -89,22 +78,26 @@ def standard_errors(
 
     Returns
     -------
-    errors : array, shape (n_rois, n_estimates)
-        The sandwich estimates.
+    spectra : array, shape (n_rois, 2 * n_scans)
+        The transform of the autocovariance, for :func:`standard_errors`.
     """
     n, p = basis.shape
-    n_lags = int(np.clip(_NOISE_MEMORY / t_r + 1, 1, max((n - p) // 10, 1)))
+    lags = np.arange(max(min(int(_NOISE_MEMORY / t_r) + 1, (n - p) // 10), 1))
+    sides = np.where(lags, 2, 1)
+    products = [(residuals[lag:] * residuals[: n - lag]).sum(0) for lag in lags]
     # Fitting takes away noise too. With R the residual-forming matrix and D_j the
     # matrix of ones at lag j, r'D_i r is expected to be sum_j tr(R D_i R D_j) cov_j.
-    moved = [basis]
-    for lag in range(1, n_lags):
-        padded = np.pad(basis, ((lag, lag), (0, 0)))
-        moved.append(padded[:n] + padded[-n:])
-    outer = np.reshape(moved, (n_lags, -1))
-    inner = (basis.T @ moved).reshape(n_lags, -1)
-    sides = np.where(np.arange(n_lags), 2, 1)[:, None]
-    traces = np.diag(sides[:, 0] * (n - np.arange(n_lags)))
-    traces = traces - 2 * outer @ outer.T + inner @ inner.T
-    covariance = np.linalg.lstsq(traces, sides * _lagged_products(residuals, n_lags))[0]
-    variance = covariance.T @ (sides * _lagged_products(weights.T, n_lags))
-    return np.sqrt(np.where(variance >= 0, variance, np.nan))
+    moved = np.zeros((len(lags), n, p))
+    for lag in lags:
+        moved[lag, lag:] = basis[: n - lag]
+        moved[lag, : n - lag] += basis[lag:] if lag else 0
+    outer, inner = (x.reshape(len(lags), -1) for x in (moved, basis.T @ moved))
+    traces = np.diag(sides * (n - lags)) - 2 * outer @ outer.T + inner @ inner.T
+    covariance = linalg.lstsq(traces, sides[:, None] * products)[0]
+    return np.fft.fft(sides * covariance.T, 2 * n).real.clip(0)
+
+
+def standard_errors(weights: NDArray, spectra: NDArray) -> NDArray:
+    """Give the standard errors (n_rois, n_estimates) of ``weights @ signal``."""
+    gain = np.abs(np.fft.fft(weights, spectra.shape[-1])) ** 2
+    return np.sqrt(spectra @ gain.T / spectra.shape[-1])

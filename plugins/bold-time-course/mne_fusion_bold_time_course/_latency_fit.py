@@ -26,7 +26,7 @@ def _fit_betas(
     values = np.zeros((3, run.series.shape[1], len(conditions)))
     for label, fit in fits.items():
         variance = np.outer(fit.dispersion, np.diag(fit.cov)[:n:2])
-        cells = np.ix_(range(3), np.flatnonzero(labels == label), present)
+        cells = np.ix_(np.arange(3), np.flatnonzero(labels == label), np.array(present))
         values[cells] = fit.theta[:n:2].T, fit.theta[1:n:2].T, variance
     return values
 

@@ -96,16 +96,18 @@ def plot_latency(table: pd.DataFrame, rois: list[str]) -> Figure:
         style = {"color": f"C{index}", "marker": "o"}
         for ax, name in zip(axes, ("shift", "ratio"), strict=True):
             values = rows[name].dropna()
-            if values.empty:
+            if len(values) < len(rows):
+                reason = "too weak" if rows["weak"].all() else "out of range"
                 ax.text(
                     0.02,
                     y,
-                    "too weak" if rows["weak"].all() else "out of range",
+                    f"{len(values)} of {len(rows)} subjects" if len(values) else reason,
                     color=style["color"],
                     fontsize="small",
                     va="center",
                     transform=ax.get_yaxis_transform(),
                 )
+            if values.empty:
                 continue
             ax.plot(values, [y] * len(values), ls="", ms=3, alpha=0.35, **style)
             own = rows["shift_sem"].max() if name == "shift" else None

@@ -6,7 +6,7 @@ from nilearn.glm.first_level import compute_regressor
 from numpy.typing import NDArray
 
 from ._events import EARLIEST_ONSET
-from ._glm import project_out, span, standard_errors
+from ._glm import noise_spectra, project_out, span, standard_errors
 
 _OVERSAMPLING = 50  # nilearn's default
 _MOST_SWEEPS = 50
@@ -77,20 +77,28 @@ def fit_shifts(
     shift, sem : array, shape (n_rois, n_conditions)
         In seconds; NaN where the best shift is at an end of ``shifts``.
     """
-    conditions, step = np.arange(len(banks)), shifts[1] - shifts[0]
-    shift, sem = np.empty((2, signals.shape[1], len(banks)))
+    step = shifts[1] - shifts[0]
+    shift = np.empty((signals.shape[1], len(banks)))
+    residuals, gradients = np.empty_like(signals), []
     for roi, signal in enumerate(signals.T):
         chosen = _search(signal, banks)
         # One Gauss-Newton step leaves the grid, and gives the standard errors.
         inner = chosen.clip(1, len(shifts) - 2)
-        early, best, late = (banks[conditions, :, inner + k] for k in (-1, 0, 1))
-        design = np.vstack([best, (late - early) / (2 * step)]).T
+        design = _linearize(banks, inner, step)
         weights = np.linalg.pinv(design)
-        amplitude, moment = np.split(weights @ signal, 2)
-        amplitude = np.where(chosen == inner, amplitude, np.nan)
-        shift[roi] = shifts[inner] + (moment / amplitude).clip(-step, step)
-        basis = np.hstack([span(design), nuisance])
-        residuals = project_out(basis, signal[:, None])
-        errors = standard_errors(weights[len(banks) :], residuals, basis, t_r)
-        sem[roi] = errors[0] / np.abs(amplitude)
-    return shift, sem
+        residuals[:, roi] = signal - design @ (weights @ signal)
+        amplitude = np.where(chosen == inner, weights[: len(banks)] @ signal, np.nan)
+        gradients.append(weights[len(banks) :] / amplitude[:, None])
+        shift[roi] = shifts[inner] + (gradients[-1] @ signal).clip(-step, step)
+    # The unshifted model takes away about as much noise as each region's own.
+    unshifted = _linearize(banks, np.full(len(banks), len(shifts) // 2), step)
+    spectra = noise_spectra(residuals, np.hstack([span(unshifted), nuisance]), t_r)
+    return shift, np.array(list(map(standard_errors, gradients, spectra)))
+
+
+def _linearize(banks: NDArray, chosen: NDArray, step: float) -> NDArray:
+    """Give the chosen regressors, and then their derivatives by the shift."""
+    early, best, late = (
+        banks[np.arange(len(banks)), :, chosen + k] for k in (-1, 0, 1)
+    )
+    return np.vstack([best, (late - early) / (2 * step)]).T
