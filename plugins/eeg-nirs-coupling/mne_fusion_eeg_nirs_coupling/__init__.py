@@ -8,10 +8,10 @@ __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 REQUIRES_INTERFACE = 1
 
 _CITATION = (
-    "Takeuchi M, Hori E, Takamoto K, Tran AH, Kohno S, Ishikawa A, Ono T, Endo S, "
-    "Nishijo H (2009). Brain cortical mapping by simultaneous recording of functional "
-    "near infrared spectroscopy and electroencephalograms from the whole brain during "
-    "right median nerve stimulation. Brain Topography 22, 197-214."
+    "Takeuchi M, Hori E, Takamoto K, et al. (2009). Brain cortical mapping by "
+    "simultaneous recording of functional near infrared spectroscopy and "
+    "electroencephalograms from the whole brain during right median nerve stimulation. "
+    "Brain Topography 22, 197-214."
 )
 
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._distance import DipoleNIRSDistance
 
 _NAMES = {"hbo": "HbO", "hbr": "HbR"}
+_MARGIN = 6  # mm
 
 
 def _nirs_scale(values: NDArray, chroma: str) -> tuple[NDArray, str]:
@@ -109,6 +110,12 @@ def _draw_cortex(ax: Axes, cortex: toolkit.Cortex, view: NDArray) -> None:
         clim=(-2.2, 1.25),
         rasterized=True,
     )
+    # One height for every view gives them one scale, and puts their titles in line.
+    low, high = points.min(axis=0), points.max(axis=0)
+    half = np.ptp(cortex.positions, axis=0).max() * 1e3 / 2 + _MARGIN
+    middle = (low[1] + high[1]) / 2
+    ax.set_xlim(low[0] - _MARGIN, high[0] + _MARGIN)
+    ax.set_ylim(middle - half, middle + half)
     ax.set_aspect("equal")
     ax.set_axis_off()
 
@@ -127,8 +134,9 @@ def distance_figure(result: DipoleNIRSDistance) -> Figure:
     ends = np.array([result.dipole_position, result.nirs_position]) * 1e3
     outward = points - result.cortex.positions.mean(axis=0) * 1e3
     top = np.abs(values).max()
+    extent = np.ptp(result.cortex.positions, axis=0) * 1e3 + 2 * _MARGIN
     fig, axes = plt.subplots(
-        1, 3, figsize=(11, 4.2), width_ratios=(1.27, 0.85, 1), layout="constrained"
+        1, 3, figsize=(11, 4.6), width_ratios=extent[[1, 0, 0]], layout="constrained"
     )
     for ax, (title, rows) in zip(axes, views.items(), strict=True):
         view = np.array(rows)
@@ -151,9 +159,8 @@ def distance_figure(result: DipoleNIRSDistance) -> Figure:
             *ax.plot(*dipole, "D", ms=7, mfc="gold", mec="k"),
         ]
         ax.set_title(title, size=10)
-        ax.set_anchor("N")
         if view[0, 0]:
-            for x, letter in ((0.03, "L"), (0.97, "R")):
+            for x, letter in ((0.1, "L"), (0.9, "R")):
                 ax.text(x, 0.93, letter, transform=ax.transAxes, ha="center")
     names = ["Strongest fNIRS channel", "Dipole, seen through the cortex"]
     fig.legend(marks, names, loc="outside lower center", ncols=2, frameon=False)

@@ -22,6 +22,8 @@ def _with_pulses(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     with mne.use_log_level("error"):
         stim = mne.io.RawArray(raw.get_data(picks), mne.pick_info(raw.info, picks))
         events = mne.find_events(stim, shortest_event=1)
+        if not len(events):
+            return raw
         own = raw.annotations
         annotations = mne.annotations_from_events(events, raw.info["sfreq"])
         annotations.append(own.onset - raw.first_time, 0.0 * own.onset, own.description)

@@ -119,9 +119,17 @@ def test_regular_triggers_are_refused_until_the_offset_is_bounded(own, theirs):
     assert align(own - 5, theirs, offset_range=(0, 15)).offset == pytest.approx(5)
 
 
-def test_complete_regular_triggers_match_with_a_warning():
+@pytest.mark.parametrize("own", [REGULAR, np.delete(REGULAR, [3, 8])])
+def test_regular_triggers_with_both_ends_match_with_a_warning(own):
     with pytest.warns(RuntimeWarning, match="so regular"):
-        assert align(REGULAR - 5, REGULAR).offset == pytest.approx(5)
+        assert align(own - 5, REGULAR).offset == pytest.approx(5)
+
+
+def test_annotations_serve_when_the_trigger_channel_is_silent():
+    raw = recording(irregular() - 3, 10.0, signal=np.zeros_like)
+    raw.set_channel_types({"a": "stim"})
+    aligned = align_clocks(raw, reference=recording(irregular(), 100.0))
+    assert get_clock_fit(aligned).n_matched == 40
 
 
 def test_names_settle_regular_triggers():

@@ -1,0 +1,140 @@
+"""Accuracy of align-clocks, and calibration of csd-nirs-correlation's p-value."""
+
+import os
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import mne
+import numpy as np
+from harness import peak_memory, timed
+from mne_fusion_eeg_nirs_coupling import get_clock_fit
+from scipy.spatial.distance import cdist
+
+import mne_fusion as mf
+
+DRIFT, LENGTH, N_CLOCKS, N_MAPS = 5e-4, 1080.0, 100, 400
+
+
+def recording(onsets, sfreq, n_channels=1):
+    """Make 18 minutes with triggers that are rounded to samples."""
+    info = mne.create_info(n_channels, sfreq, "misc")
+    raw = mne.io.RawArray(np.ones((n_channels, int(LENGTH * sfreq))), info)
+    onsets = np.round(onsets * sfreq) / sfreq
+    return raw.set_annotations(mne.Annotations(onsets, 0, "go"))
+
+
+def clocks(rng):
+    """Count how alignments end when each device misses a tenth of the triggers."""
+    for n, jitter in ((12, 0.2), (60, 0.2), (500, 0.2), (12, 0), (60, 0)):
+        outcomes, worst = Counter(), 0.0
+        for _ in range(N_CLOCKS):
+            true = 40 + 1000 / n * (
+                np.arange(n) + rng.uniform(-jitter, jitter, n) + 0.2
+            )
+            offset, kept = rng.uniform(-30, 30), round(0.9 * n)
+            own = (rng.choice(true, kept, replace=False) - offset) / (1 + DRIFT)
+            own = np.append(own, rng.uniform(0, 1000, 2))
+            reference = recording(rng.choice(true, kept, replace=False), 250.0)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                try:
+                    aligned = mf.preprocess(
+                        recording(own, 10.0), "align-clocks", reference=reference
+                    )
+                except ValueError:
+                    outcomes["refused"] += 1
+                    continue
+            fit = get_clock_fit(aligned)
+            ends = np.array([0, LENGTH])
+            error = np.abs(fit.offset - offset + (fit.drift - DRIFT) * ends).max()
+            warned = any("so regular" in str(w.message) for w in caught)
+            outcomes[("right" if error < 0.1 else "wrong") + ", warned" * warned] += 1
+            worst = max(worst, error)
+        spacing = "jittered" if jitter else "regular"
+        print(f"{n} {spacing} triggers: {dict(outcomes)}; worst {worst * 1e3:.0f} ms")
+
+    true = np.sort(rng.uniform(20, 1000, 3600))
+    nirs, eeg = recording((true - 9) / (1 + DRIFT), 10.0, 206), recording(true, 250.0)
+
+    def align():
+        return mf.preprocess(nirs, "align-clocks", reference=eeg)
+
+    seconds, aligned = timed(align)
+    print(f"206 channels, 3,600 triggers: {seconds:.2f} s, {peak_memory(align):.0f} MB")
+    print(get_clock_fit(aligned))
+
+
+def real_patterns(names):
+    """Return single samples of real EEG, or None without the public recordings."""
+    folder = os.environ.get("MNE_FUSION_TEST_DATA")
+    if not folder:
+        return None
+    raw = mne.io.read_raw(next(Path(folder).rglob("S001R03.edf")), preload=True)
+    mne.datasets.eegbci.standardize(raw)
+    return raw.filter(1, 30).get_data(names, stop=19_000)
+
+
+def maps(rng):
+    """Count p < 0.05 on 32 pairs, for unrelated and for coupled maps."""
+    cap = mne.channels.make_standard_montage("biosemi64").ch_names
+    info = mne.create_info(cap, 250.0, "eeg").set_montage("fsaverage_1005")
+    forward = mne.convert_forward_solution(
+        mf.datasets.template_forward(info), force_fixed=True
+    )
+    names = mne.channels.make_standard_montage("biosemi32").ch_names
+    rows = [cap.index(name) for name in names]
+    info, gain = mne.pick_info(info, rows), forward["sol"]["data"][rows] * 1e-8
+    points = np.array([channel["loc"][:3] for channel in info["chs"]])
+    optodes = mne.create_info([f"S{n}_D{n} hbo" for n in range(32)], 10.0, "hbo")
+    for channel, point in zip(optodes["chs"], points, strict=True):
+        channel["loc"][:9] = np.tile(point, 3) + np.repeat([0, -0.009, 0.009], 3)
+    reach = cdist(forward["source_rr"], points)
+    shallow = np.flatnonzero(reach.min(axis=1) < 0.03)
+    radial = shallow[gain[:, shallow].max(0) > -2.5 * gain[:, shallow].min(0)]
+    real = real_patterns(names)
+
+    def field(length):
+        kernel = np.exp(-((cdist(points, points) / length) ** 2))
+        return kernel @ rng.normal(size=32)
+
+    def peak(source, width=0.025):
+        return np.exp(-0.5 * (reach[source] / width) ** 2)
+
+    def anywhere():
+        return rng.choice(radial)
+
+    cases = {
+        "unrelated fields, 5 cm": lambda: (field(0.05), field(0.05)),
+        "unrelated fields, 10 cm": lambda: (field(0.1), field(0.1)),
+        "unrelated dipole and peak": lambda: (gain[:, anywhere()], peak(anywhere())),
+        "one source for both": lambda: (gain[:, (at := anywhere())], peak(at)),
+    }
+    if real is not None:
+        cases["real EEG, unrelated field"] = lambda: (rng.choice(real.T), field(0.05))
+    for title, draw in cases.items():
+        p = []
+        for _ in range(N_MAPS):
+            eeg, hbo = (
+                1e-6 * (row / np.abs(row).max() + rng.normal(0, 0.03, 32))[:, None]
+                for row in draw()
+            )
+            with warnings.catch_warnings(
+                action="ignore"
+            ):  # a field may be all negative
+                result = mf.compute_statistic(
+                    mne.EvokedArray(eeg, info),
+                    "csd-nirs-correlation",
+                    nirs=mne.EvokedArray(hbo, optodes),
+                    n_surrogates=399,
+                    rng=rng,
+                )
+            p.append((result.p, result.p_pearson))
+        spatial, pearson = 100 * np.mean(np.array(p) <= 0.05, axis=0)
+        print(f"{title}: p {spatial:.1f} %, p_pearson {pearson:.1f} %")
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    clocks(np.random.default_rng(0))
+    maps(np.random.default_rng(0))
