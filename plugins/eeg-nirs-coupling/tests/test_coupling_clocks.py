@@ -127,7 +127,7 @@ def test_regular_triggers_with_both_ends_match_with_a_warning(own):
 
 def test_annotations_serve_when_the_trigger_channel_is_silent():
     raw = recording(irregular() - 3, 10.0, signal=np.zeros_like)
-    raw.set_channel_types({"a": "stim"})
+    raw.set_channel_types({"a": "stim"}, on_unit_change="ignore")
     aligned = align_clocks(raw, reference=recording(irregular(), 100.0))
     assert get_clock_fit(aligned).n_matched == 40
 
