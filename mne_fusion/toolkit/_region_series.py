@@ -177,7 +177,7 @@ def _sphere_series(image: nib.Nifti1Image, spheres: pd.DataFrame) -> pd.DataFram
                 f"which spans {edges.min(0).tolist()} to {edges.max(0).tolist()} mm. "
                 "Give centers in the image's own space."
             )
-    series = {}
+    series: dict[str, NDArray] = {}
     for radius, group in spheres.groupby("radius"):
         points = group[["x", "y", "z"]].to_numpy()
         # The masker visits each voxel in Python, so give it only the box that matters.

@@ -42,6 +42,12 @@ def _as_table(events: Any) -> pd.DataFrame:
 def read_events(events: Any) -> pd.DataFrame:
     """Give the columns ``onset``, ``duration``, ``condition`` and ``keep``."""
     table = _as_table(events)
+    others = [name for name in table if name not in ("onset", "duration", "keep")]
+    if others and "trial_type" not in table:
+        toolkit.warn(
+            "events has no column 'trial_type', so all are taken as one condition. If "
+            f"one of {others} holds the conditions, rename it."
+        )
     defaults = {"duration": 0.0, "trial_type": "event", "keep": "true"}
     table = table.assign(**{k: v for k, v in defaults.items() if k not in table})
     if table["trial_type"].isna().any():

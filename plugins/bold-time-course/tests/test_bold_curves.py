@@ -197,3 +197,19 @@ def test_the_undershoot_test_finds_the_deeper_condition(group):
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         compute(**{"bold": simulate(SPARSE)} | options)
+
+
+def test_conditions_under_another_heading_are_not_pooled_silently():
+    with pytest.warns(RuntimeWarning, match="no column 'trial_type'"):
+        compute(simulate(SPARSE), SPARSE.rename(columns={"trial_type": "kind"}))
+
+
+@pytest.mark.parametrize("estimator", ["average", "fir"])
+@pytest.mark.parametrize("normalize", [False, True])
+def test_a_rejected_run_adds_nothing(estimator, normalize):
+    runs = [simulate(SPARSE, level=100), simulate(SPARSE, {"a": -3, "b": 5})]
+    events = [SPARSE, SPARSE.assign(keep=False)]
+    result = compute(
+        runs, events, estimator=estimator, normalize=normalize, units="raw"
+    )
+    assert_allclose(result.mean[0, 0], SHAPE / (2 if normalize else 1), atol=1e-9)
