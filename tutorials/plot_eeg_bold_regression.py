@@ -62,13 +62,15 @@ def simulate_run(patterns):
     annotations = mne.Annotations(scan_times, 0, "Response/R128")  # scanner triggers
     eeg = 8e-6 * background @ rng.standard_normal((len(names), len(times)))
     bold = pd.DataFrame()
-    for region, hand, first in (
-        ("left motor", "right", 0),
-        ("right motor", "left", 0.5),
+    for odd, (region, hand) in enumerate(
+        {"left motor": "right", "right motor": "left"}.items()
     ):
-        # Each hand has its own series of cues.
-        cues = first + 4 * rng.choice(np.arange(1, 48), 20, replace=False)
-        cues = np.sort(cues + rng.integers(2, size=20))
+        # Each hand has its own series of cues, on even or on odd samples.
+        cues = (
+            np.sort(rng.integers(200, 7200, 20)) / 50
+            + 2.6 * np.arange(20)
+            + odd / sfreq
+        )
         annotations.append(cues, 0, hand)
         onsets = cues + delay
         moving = np.any([(times >= at) & (times < at + duration) for at in onsets], 0)
@@ -107,11 +109,10 @@ for _ in range(14):
         mf.compute_statistic(raw, bold=bold, model="conventional", **options)
     )
     held_out, _ = simulate_run(patterns)
-    power.append(
-        joint[-1].reconstruct_epochs(
-            held_out, event_id=["left", "right"], tmax=3, decim=4
-        )
+    epochs = joint[-1].reconstruct_epochs(
+        held_out, event_id=["left", "right"], tmax=3, decim=4
     )
+    power.append(epochs.apply_baseline((None, 0), mode="mean"))
 joint[0]
 
 # %%

@@ -11,7 +11,6 @@ from mne_fusion import toolkit
 _USUAL_NAMES = re.compile(r"(.*/)?(R128|V\s*1|TR|volume|scan|scanner)", re.IGNORECASE)
 _SHORTEST_TR = 0.03  # seconds; even slices come no faster
 _CLOCK_TOLERANCE = 0.005
-_MOST_MISSING = 5  # in a row; a longer gap is taken for a pause of the scanner
 
 #: How far a trigger may be from its place, as a share of the repetition time.
 JITTER = 0.1
@@ -101,26 +100,3 @@ def repetition_time(triggers: NDArray, sfreq: float, t_r: float | None) -> float
                 f"t_r is {t_r:g} s, but the triggers are {measured:.4g} s apart. {hint}"
             )
     return measured
-
-
-def split_scans(triggers: NDArray, period: float) -> list[NDArray]:
-    """Fill in missing triggers, and split the rest where the scanner paused.
-
-    ``period`` is the repetition time in samples. Each array that is returned has
-    one sample number per volume of an unbroken scan.
-    """
-    scans = [[triggers[0]]]
-    for trigger in triggers[1:]:
-        last = scans[-1][-1]
-        steps = (trigger - last) / period
-        whole = round(steps)
-        if steps < 1 - 2 * JITTER:
-            raise ValueError(
-                f"Two triggers in tr_events are {steps:.2f} repetition times apart, "
-                f"{trigger} samples into the recording. Remove the spurious one."
-            )
-        if whole <= _MOST_MISSING + 1 and abs(steps - whole) <= 2 * JITTER:
-            scans[-1].extend(np.linspace(last, trigger, whole + 1)[1:])
-        else:
-            scans.append([trigger])
-    return [np.round(scan).astype(int) for scan in scans]

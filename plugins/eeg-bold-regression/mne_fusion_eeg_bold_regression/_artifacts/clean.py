@@ -11,11 +11,12 @@ import mne_fusion as mf
 from mne_fusion import toolkit
 
 from .._channels import bridged_data, good_channels
-from .._triggers import read_triggers, repetition_time, split_scans, trigger_label
+from .._triggers import read_triggers, repetition_time, trigger_label
 from .gradient import gradient_artifact
 from .pulse import average_pulse, basis_set_pulse, find_beats
-from .volumes import align_volumes
+from .volumes import align_volumes, split_scans
 
+_REFINEMENTS = 2
 _FEWEST_BEATS = 10
 _FEWEST_TRIGGERS = 7
 _UNLOCKED_RATE = 2000  # Hz; what it takes when the scanner's clock is not the EEG's
@@ -96,25 +97,18 @@ def remove_mr_artifacts(
     sfreq, head = raw.info["sfreq"], slice(len(eeg + eog))
 
     raw = raw.copy().load_data(verbose="error")
-    scans = _find_scans(raw, tr_events, t_r) if gradient else []
     data, good = bridged_data(raw, eeg + eog + ecg)
-    scans = [align_volumes(data, triggers) for triggers in scans]
-    if sfreq < _UNLOCKED_RATE and any(np.ptp(np.diff(onsets)) for onsets in scans):
-        toolkit.warn(
-            "The volumes are not a whole number of samples apart, so at "
-            f"{sfreq:g} Hz some of the gradient artefact may stay. Clean the recording "
-            "before it is resampled, and check the result."
-        )
+    scans = _find_scans(raw, data, tr_events, t_r) if gradient else []
     _subtract_gradient(data, scans, good, n_average, warn=True)
     if pulse:
         beats = _beats(raw, qrs_times, data[head.stop :], good)
-        if scans:
-            # The first templates held some of the pulse artefact. Make them again
-            # from data without it.
-            first_guess = average_pulse(data[head], beats, good)
-            data[head] = bridged_data(raw, eeg + eog)[0] - first_guess
+        # The gradient templates held some of the pulse artefact. Make them again from
+        # data without it.
+        for _ in range(_REFINEMENTS if scans else 0):
+            heartbeats = average_pulse(data[head], beats, good)
+            data[head] = bridged_data(raw, eeg + eog)[0] - heartbeats
             _subtract_gradient(data[head], scans, good, n_average, warn=False)
-            data[head] += first_guess
+            data[head] += heartbeats
         if n_components is None:
             data[head] -= average_pulse(data[head], beats, good)
         else:
@@ -144,12 +138,15 @@ def _wants_pulse(pulse: bool | None, possible: bool) -> bool:
 
 
 def _find_scans(
-    raw: mne.io.BaseRaw, tr_events: str | ArrayLike | None, t_r: float | None
+    raw: mne.io.BaseRaw,
+    data: NDArray,
+    tr_events: str | ArrayLike | None,
+    t_r: float | None,
 ) -> list[NDArray]:
-    """Give the triggers of each unbroken scan, and annotate the missing ones."""
+    """Give the onsets of each unbroken scan, and annotate the missing triggers."""
     sfreq = raw.info["sfreq"]
     triggers = read_triggers(raw, tr_events)
-    scans = split_scans(triggers, repetition_time(triggers, sfreq, t_r) * sfreq)
+    scans = split_scans(data, triggers, repetition_time(triggers, sfreq, t_r) * sfreq)
     for scan in scans:
         if len(scan) < _FEWEST_TRIGGERS:
             raise ValueError(
@@ -161,11 +158,18 @@ def _find_scans(
     if len(missing):
         toolkit.warn(
             f"{len(missing)} missing scanner triggers were filled in, the first at "
-            f"{missing[0]:g} s. Check that the scanner did not pause there."
+            f"{missing[0]:g} s. Check the trigger line if there are many."
         )
         if tr_events is None or isinstance(tr_events, str):
             label = trigger_label(raw, tr_events)
             raw.annotations.append(missing + raw.first_time, 0.0, label)
+    scans = [align_volumes(data, scan) for scan in scans]
+    if sfreq < _UNLOCKED_RATE and any(np.ptp(np.diff(scan)) for scan in scans):
+        toolkit.warn(
+            "The volumes are not a whole number of samples apart, so at "
+            f"{sfreq:g} Hz some of the gradient artefact may stay. Clean the recording "
+            "before it is resampled, and check the result."
+        )
     logger.info(f"Removing the gradient artefact of {sum(map(len, scans))} volumes")
     return scans
 

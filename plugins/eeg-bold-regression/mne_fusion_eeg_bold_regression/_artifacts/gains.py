@@ -9,11 +9,13 @@ _COVARIANCE_SAMPLES = 20_000
 _SHRINKAGE = 0.05
 
 
-def fit_gains(data: NDArray, artifact: NDArray, bounds: NDArray, good: NDArray) -> None:
+def fit_gains(
+    data: NDArray, artifact: NDArray, bounds: NDArray, good: NDArray, *, weak: bool
+) -> None:
     """Rescale and shift each occurrence of an artefact to fit the data, in place.
 
-    All channels share one gain and one small shift, and are weighted by the inverse
-    covariance of the EEG. A fit per channel would take far more of the EEG with it.
+    All channels share one gain and one small shift. A fit per channel would take far
+    more of the EEG with it.
 
     Parameters
     ----------
@@ -23,40 +25,46 @@ def fit_gains(data: NDArray, artifact: NDArray, bounds: NDArray, good: NDArray) 
         The samples at which one occurrence ends and the next begins.
     good : array of bool, shape (n_times,)
         The samples to fit.
+    weak : bool
+        Whether the artefact is of the EEG's own size. Channels are then weighted by
+        the inverse of their covariance, and not just of their variance.
     """
     # Differences of neighbouring samples keep slow drifts and blinks out of the fit.
     usable = good[:-1] & good[1:]
     samples = bounds[0] + np.flatnonzero(usable[bounds[0] : bounds[-1] - 1])
     samples = samples[:: 1 + len(samples) // _COVARIANCE_SAMPLES]
     before, after = (data[:, at] - artifact[:, at] for at in (samples, samples + 1))
-    whitener = _whitener(after - before)
+    whitener = _whitener(after - before, spatial=weak)
 
     spans = [
         slice(start, stop)
         for start, stop in pairwise(bounds)
-        if stop - start > 8 and usable[start : stop - 1].mean() > 0.5
+        if usable[start : stop - 1].sum() > max(8, (stop - start) / 4)
     ]
-    weights = np.zeros((len(spans), 2))
+    weights = np.zeros((len(spans), 3))
     for weight, span in zip(weights, spans, strict=True):
         keep = usable[span.start : span.stop - 1]
         design = whitener @ np.diff(_shapes(artifact[:, span]))[..., keep]
         residual = whitener @ np.diff(data[:, span] - artifact[:, span])[:, keep]
-        design = design.reshape(2, -1)
+        design = design.reshape(3, -1)
         weight[:] = np.linalg.lstsq(design @ design.T, design @ residual.ravel())[0]
-    # The EEG that is left in an average biases every gain alike.
-    weights -= weights.sum(axis=0) / max(len(spans), 1)
+    if weak:  # the EEG that is left in the average biases every gain alike
+        weights -= weights.sum(axis=0) / max(len(spans), 1)
     for weight, span in zip(weights, spans, strict=True):
         artifact[:, span] += np.tensordot(weight, _shapes(artifact[:, span]), 1)
 
 
 def _shapes(waveform: NDArray) -> NDArray:
-    """Give the first-order effects of a gain and of a shift."""
-    return np.stack([waveform, np.gradient(waveform, axis=-1)])
+    """Give the first-order effects of a gain, of its drift and of a shift."""
+    ramp = np.linspace(-1, 1, waveform.shape[-1])
+    return np.stack([waveform, ramp * waveform, np.gradient(waveform, axis=-1)])
 
 
-def _whitener(noise: NDArray) -> NDArray:
+def _whitener(noise: NDArray, *, spatial: bool) -> NDArray:
     scale = np.linalg.norm(noise, axis=1)
     scale[scale == 0] = np.inf
+    if not spatial:
+        return np.diag(1 / scale)
     unit = noise / scale[:, None]
     correlation = unit @ unit.T + _SHRINKAGE * np.eye(len(noise))
     return np.linalg.inv(np.linalg.cholesky(correlation)) / scale

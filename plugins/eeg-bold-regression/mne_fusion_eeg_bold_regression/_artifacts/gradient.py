@@ -61,7 +61,8 @@ def gradient_artifact(
 
     extent = scan_extent(data, artifact, onsets, good)
     artifact[:, : extent.start] = artifact[:, extent.stop :] = 0
-    fit_gains(data, artifact, np.unique(bounds.clip(extent.start, extent.stop)), good)
+    bounds = np.unique(bounds.clip(extent.start, extent.stop))
+    fit_gains(data, artifact, bounds, good, weak=False)
     artifact[:, extent] += _offsets(data, artifact, extent, good)[:, None]
     return artifact, extent
 

@@ -3,22 +3,33 @@
 import mne
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg, signal, sparse
 
 from .gains import fit_gains
 
+_QRS_SECONDS = 0.2
 _LEAD = 0.1  # the share of a beat that comes before its R peak
 _DELAY = 0.21  # seconds from the R peak to the middle of the artefact (Allen et al.)
 
 
 def find_beats(ecg: NDArray, sfreq: float) -> NDArray:
     """Find the samples of the R peaks in an ECG, shape (n_times,)."""
-    # MNE's detector does not search the last half second.
-    padded = np.pad(ecg, (0, round(sfreq)), mode="edge")
-    info = mne.create_info(["ECG"], sfreq, "ecg")
-    raw = mne.io.RawArray(padded[None], info, verbose="error")
-    beats = mne.preprocessing.find_ecg_events(raw, verbose="error")[0][:, 0]
-    return beats[beats < len(ecg)].astype(int)
+    raw = mne.io.RawArray(ecg[None], mne.create_info(1, sfreq, "ecg"), verbose="error")
+    events = mne.preprocessing.find_ecg_events(raw, verbose="error")[0]
+    beats = events[:, 0].astype(int)
+    if len(beats) < 3:
+        return beats
+    # MNE's detector drops the largest beats, and those of the last half second. So
+    # search again for the shape of those that it found.
+    ecg = mne.filter.filter_data(ecg, sfreq, 5, 35, method="iir", verbose="error")
+    half = round(_QRS_SECONDS / 2 * sfreq)
+    around = beats[:, None] + np.arange(-half, half + 1)
+    match = signal.correlate(ecg, np.median(ecg.take(around, mode="clip"), 0), "same")
+    return signal.find_peaks(
+        match,
+        height=np.median(match[beats]) / 2,
+        distance=max(0.6 * np.median(np.diff(beats)), 1),
+    )[0]
 
 
 def average_pulse(data: NDArray, beats: NDArray, good: NDArray) -> NDArray:
@@ -57,7 +68,7 @@ def average_pulse(data: NDArray, beats: NDArray, good: NDArray) -> NDArray:
     waveforms = linalg.solve(gram, moments.T, assume_a="pos")
     artifact = np.ascontiguousarray((design @ waveforms).T)
     bounds = np.append(starts, starts[-1] + len(lags)).clip(0, n_times)
-    fit_gains(data, artifact, np.unique(bounds), good)
+    fit_gains(data, artifact, np.unique(bounds), good, weak=True)
     return artifact
 
 

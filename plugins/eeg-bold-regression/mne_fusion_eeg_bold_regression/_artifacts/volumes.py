@@ -1,11 +1,63 @@
 """Find from the gradient artefact itself where volumes, and a scan, begin and end."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from .._triggers import JITTER
+
 _LAGS = np.array([0, -1, 1, -2, 2])  # in order of preference
 _MOST_STEPS = 10
+
+
+def _guide(data: NDArray, triggers: NDArray) -> NDArray:
+    """Give the slope of the channel with the strongest gradient artefact."""
+    scan = slice(triggers[0], triggers[-1])
+    strongest = np.argmax([np.abs(np.diff(row[scan])).mean() for row in data])
+    return np.diff(data[strongest])
+
+
+def split_scans(data: NDArray, triggers: NDArray, period: float) -> list[NDArray]:
+    """Fill in the triggers that were lost, and split the rest where the scanner paused.
+
+    Parameters
+    ----------
+    data : array, shape (n_channels, n_times)
+        The recording, whose artefact tells a lost trigger from a pause.
+    triggers : array of int, shape (n_triggers,)
+        The triggers' samples.
+    period : float
+        The repetition time in samples.
+
+    Returns
+    -------
+    scans : list of array of int
+        One sample per volume for each unbroken scan.
+    """
+    guide = _guide(data, triggers)
+
+    def loudness(onsets: NDArray) -> NDArray:
+        volumes = onsets[:, None] + np.arange(int(period))
+        return guide.take(volumes, mode="clip").std(axis=1)
+
+    usual = np.median(loudness(triggers))
+    scans = [[triggers[0]]]
+    for last, trigger in pairwise(triggers):
+        steps = (trigger - last) / period
+        if steps < 1 - 2 * JITTER:
+            raise ValueError(
+                f"Two triggers in tr_events are {steps:.2f} repetition times apart, "
+                f"{trigger} samples into the recording. Remove the spurious one."
+            )
+        lost = np.linspace(last, trigger, round(steps) + 1)[1:-1].round().astype(int)
+        in_step = abs(steps - round(steps)) <= 2 * JITTER
+        if in_step and (loudness(lost) > usual / 2).all():
+            scans[-1] += [*lost, trigger]
+        else:
+            scans.append([trigger])
+    return [np.array(scan) for scan in scans]
 
 
 def align_volumes(data: NDArray, triggers: NDArray) -> NDArray:
@@ -26,9 +78,7 @@ def align_volumes(data: NDArray, triggers: NDArray) -> NDArray:
     gaps = np.diff(triggers)
     if not np.ptp(gaps):
         return triggers
-    scan = slice(triggers[0], triggers[-1])
-    strongest = np.argmax([np.median(np.abs(np.diff(row[scan]))) for row in data])
-    guide = np.diff(data[strongest])
+    guide = _guide(data, triggers)
 
     def cut(onsets: NDArray) -> NDArray:
         return guide.take(onsets[:, None] + np.arange(gaps.min()), mode="clip")

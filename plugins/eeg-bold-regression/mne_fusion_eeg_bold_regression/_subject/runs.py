@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 import mne_fusion as mf
 from mne_fusion import toolkit
 
-from .._triggers import read_triggers, repetition_time, split_scans
+from .._triggers import JITTER, read_triggers, repetition_time
 
 
 class Run(NamedTuple):
@@ -87,14 +87,13 @@ def _read_run(
             f"bold has {len(series)} scans, but tr_events gives {len(triggers)} "
             f"triggers. {hint}"
         )
-    period = repetition_time(triggers, sfreq, t_r) * sfreq
-    if len(split_scans(triggers, period)[0]) != len(triggers) or (
-        np.diff(triggers).max() > 1.5 * period
-    ):
+    gaps = np.diff(triggers) / sfreq
+    slips = np.abs(gaps / repetition_time(triggers, sfreq, t_r) - 1)
+    if slips.max() > 2 * JITTER:
         raise ValueError(
-            f"The triggers in tr_events have a gap after "
-            f"{triggers[np.diff(triggers).argmax()] / sfreq:g} s. Give separate runs "
-            "as lists, each with one trigger per scan."
+            f"tr_events has a gap of {gaps[slips.argmax()]:g} s after "
+            f"{triggers[slips.argmax()] / sfreq:g} s, but t_r is {t_r:g} s. Give one "
+            "trigger per scan, and separate runs as lists."
         )
     if confounds is not None:
         confounds = _read_confounds(confounds, len(series))
