@@ -1,0 +1,182 @@
+"""From MNE's recordings, and the user's confounds, to plain arrays."""
+
+import os
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import mne_fusion as mf
+from mne_fusion import toolkit
+
+
+class Recording(NamedTuple):
+    """A stretch recorded without a break. Arrays are zero outside the good samples."""
+
+    data: NDArray
+    short: NDArray
+    confounds: NDArray
+    good: NDArray
+    blocks: pd.DataFrame
+    info: mne.Info
+
+
+def list_runs(raw: mne.io.BaseRaw | Sequence[mne.io.BaseRaw]) -> list[mne.io.BaseRaw]:
+    """Check that the runs hold haemoglobin from one montage, and apply projectors."""
+    raws = list(raw) if isinstance(raw, list | tuple) else [raw]
+    if not raws or not all(isinstance(run, mne.io.BaseRaw) for run in raws):
+        kinds = [type(run).__name__ for run in raws]
+        raise TypeError(f"raw must be a Raw or a list of Raw, got a list of {kinds}.")
+    layouts = [
+        {
+            run.ch_names[pick]: int(run.info["chs"][pick]["coord_frame"])
+            for pick in toolkit.pick_nirs(run.info)
+        }
+        for run in raws
+    ]
+    for number, layout in enumerate(layouts[1:], 2):
+        if unshared := sorted(layout.keys() ^ layouts[0].keys()):
+            raise ValueError(
+                f"Runs 1 and {number} have different channels, such as "
+                f"{unshared[0]!r}. Pick the same ones in each, or fit them apart."
+            )
+        if layout != layouts[0]:
+            raise ValueError(
+                f"Runs 1 and {number} are in different coordinate frames. Give them "
+                "the same montage with set_montage."
+            )
+    return [
+        run.copy().load_data().apply_proj()
+        if any(not projector["active"] for projector in run.info["projs"])
+        else run
+        for run in raws
+    ]
+
+
+def _find_short(info: mne.Info, short_channels: Any, max_distance: float) -> NDArray:
+    toolkit.check_number("max_distance (metres)", max_distance, above=0, below=0.1)
+    if short_channels is not None and short_channels is not True:
+        named = () if short_channels is False else short_channels
+        return toolkit.find_short_channels(info, named)
+    try:
+        return toolkit.find_short_channels(info, None, max_distance)
+    except ValueError as error:
+        toolkit.warn(
+            f"Short channels cannot be told from long ones, so none is used. {error} "
+            "Or name them in short_channels, or set it to False."
+        )
+        return np.zeros(info["nchan"], bool)
+
+
+def _stretches(raw: mne.io.BaseRaw, good: NDArray) -> list[slice]:
+    """Cut concatenated recordings at their joins, and keep the parts with good data."""
+    joins = raw.annotations.onset[raw.annotations.description == "EDGE boundary"]
+    cuts = raw.time_as_index(joins - raw.first_time, use_rounding=True)
+    parts = [slice(*ends) for ends in pairwise(sorted({0, *cuts, raw.n_times}))]
+    return [part for part in parts if good[part].any()]
+
+
+def choose_channels(
+    raws: list[mne.io.BaseRaw], picks: Any, short_channels: Any, max_distance: float
+) -> tuple[list[str], list[str]]:
+    """Name the channels to fit, which are good in every run, and the short ones."""
+    info = raws[0].info
+    is_short = _find_short(info, short_channels, max_distance)
+    haemoglobin = toolkit.pick_nirs(info)
+    short = [info["ch_names"][pick] for pick in haemoglobin if is_short[pick]]
+    long = {info["ch_names"][pick] for pick in haemoglobin if not is_short[pick]}
+    picked = info["ch_names"]
+    if picks is not None:
+        stub = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+        picked = stub.pick(picks).ch_names
+    bads = {name for raw in raws for name in raw.info["bads"]}
+    names = [name for name in picked if name in long - bads]
+    flat: set[str] = set()
+    for raw in raws if names else []:
+        good = toolkit.good_samples(raw)
+        if not good.any():
+            raise ValueError("BAD_ annotations cover the whole of a run. Leave it out.")
+        for part in _stretches(raw, good):
+            data = raw.get_data(names, part.start, part.stop)[:, good[part]]
+            flat.update(np.array(names)[data.min(axis=1) == data.max(axis=1)])
+    if flat.issuperset(names):
+        raise ValueError(
+            f"No channel is left to fit: with picks={picks!r}, each haemoglobin "
+            f"channel is bad, flat or short ({len(short)} are short). Check "
+            "info['bads'], or lower max_distance."
+        )
+    if flat:
+        toolkit.warn(
+            f"Flat channels are left out: {', '.join(sorted(flat))}. Add them to "
+            "info['bads']."
+        )
+    return [name for name in names if name not in flat], short
+
+
+def _read_confounds(confounds: Any, good: NDArray) -> NDArray:
+    if confounds is None:
+        return np.empty((0, len(good)))
+    if isinstance(confounds, str | os.PathLike | pd.DataFrame):
+        confounds = mf.read_table(confounds, numeric=True)
+    try:
+        values = np.array(confounds, float)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "confounds must be an array of numbers, a table or its path, got "
+            f"{type(confounds).__name__}."
+        ) from None
+    if values.ndim not in (1, 2) or len(values) != len(good):
+        raise ValueError(
+            f"confounds has shape {values.shape}, but needs one row for each of the "
+            f"run's {len(good)} samples. Resample or transpose it."
+        )
+    values = np.where(good, values.reshape(len(good), -1).T, 0)
+    if not np.isfinite(values).all():
+        column, row = np.argwhere(~np.isfinite(values))[0] + 1
+        raise ValueError(
+            f"confounds has a missing or infinite value in row {row}, column {column}. "
+            "Fill it in, or mark that span with a BAD_ annotation."
+        )
+    return values
+
+
+def _read_channels(raw: mne.io.BaseRaw, names: list[str], good: NDArray) -> NDArray:
+    if not names:
+        return np.empty((0, len(good)))
+    data = raw.get_data(names)
+    data[:, ~good] = 0
+    toolkit.check_finite(data, names)
+    return data
+
+
+def read_recordings(
+    raws: list[mne.io.BaseRaw],
+    blocks: list[pd.DataFrame],
+    names: list[str],
+    short: list[str],
+    confounds: Any,
+) -> Iterator[Recording]:
+    """Read the runs, cutting those that were concatenated at their joins."""
+    if not isinstance(confounds, list | tuple):
+        confounds = [confounds] * (len(raws) if confounds is None else 1)
+    if len(confounds) != len(raws):
+        raise ValueError(
+            f"confounds must be a list with one entry for each of the {len(raws)} "
+            f"runs, got {len(confounds)}. Each entry is an array or a table."
+        )
+    for raw, table, own in zip(raws, blocks, confounds, strict=True):
+        good = toolkit.good_samples(raw)
+        usable = [name for name in short if name not in raw.info["bads"]]
+        arrays = [_read_channels(raw, group, good) for group in (names, usable)]
+        arrays += [_read_confounds(own, good), good]
+        sfreq = raw.info["sfreq"]
+        for part in _stretches(raw, good):
+            first = part.start - 0.5 if part.start else -np.inf
+            inside = (table["onset"] * sfreq).between(first, part.stop - 0.5, "left")
+            shifted = table.assign(onset=table["onset"] - part.start / sfreq)
+            data, skin, others, kept = (array[..., part] for array in arrays)
+            yield Recording(data, skin, others, kept, shifted[inside], raw.info)
