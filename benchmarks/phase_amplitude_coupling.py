@@ -46,7 +46,8 @@ def agreement():
     phase = np.angle(analytic(raw.get_data(), (5, 11)))
     envelope = np.abs(analytic(raw.get_data(), (60, 100)))
     for index, number in PEER_INDEX.items():
-        fast = np.angle(analytic(envelope, (5, 11))) if index == "si" else envelope
+        # For phase locking, tensorpac takes the phase of the envelope as it is given.
+        fast = analytic(envelope, (5, 11)).real if index == "si" else envelope
         peer = tensorpac.Pac(idpac=(number, 0, 0), verbose=False)
         theirs = peer.fit(phase[None], fast[None], n_jobs=1, verbose=False).item()
         ours = pac(raw, index=index, n_surrogates=0, **PAIR).value.item()
@@ -132,9 +133,9 @@ def calibration():
         options = {"window": window, "n_surrogates": 39, "rng": rng, **grid}
         hits = [
             pac(as_inst(noise(rng, shape)), **options).significant.any()
-            for _ in range(500)
+            for _ in range(300)
         ]
-        print(f"Any corrected hit in a grid, {name} (500 runs): {np.mean(hits):.1%}")
+        print(f"Any corrected hit in a grid, {name} (300 runs): {np.mean(hits):.1%}")
 
     epochs = as_inst(noise(rng, (30, 1000, 250)))
     epochs.events[:, 2] = np.arange(30) % 3

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import mne
 import numpy as np
@@ -16,6 +17,11 @@ Bands = Sequence[Sequence[float]] | Sequence[float] | NDArray
 _ORDER = 4
 _RUNG_OUT = 1e-3
 _FEWEST_CYCLES = 3
+_PADS: dict[str, dict[str, Any]] = {
+    "even": {"mode": "reflect"},
+    "odd": {"mode": "reflect", "reflect_type": "odd"},
+    "mean": {"mode": "constant"},
+}
 
 
 @dataclass(frozen=True)
@@ -50,22 +56,23 @@ class Band:
         """The seconds needed to hold a few cycles, and to resolve the band."""
         return max(_FEWEST_CYCLES / self.low, 1 / self.width)
 
-    def analytic(self, signals: NDArray) -> NDArray:
+    def analytic(self, signals: NDArray, pad: str) -> NDArray:
         """Band-pass and Hilbert-transform the last axis, in one pair of FFTs.
 
         The filter is a Butterworth run forwards and backwards, like MNE's with
         ``method="iir"``. MNE's default FIR filter would let in much that lies outside
         the band: up to 125 Hz for (60, 100). The angle is 0 at a peak of the filtered
         signal, and the modulus is its envelope. Single precision is kept.
+
+        ``pad`` continues the signal past its ends: by ``"even"`` or ``"odd"``
+        reflection, or with its ``"mean"``.
         """
         n_times = signals.shape[-1]
         margin = min(round(self.filter_duration * self.sfreq), n_times - 1)
-        # Odd reflection leaves no step or kink at the edge that could ring.
         padded = np.pad(
             signals - signals.mean(axis=-1, keepdims=True),
             [(0, 0)] * (signals.ndim - 1) + [(margin, margin)],
-            mode="reflect",
-            reflect_type="odd",
+            **_PADS[pad],
         )
         n_fft = fft.next_fast_len(padded.shape[-1], real=True)
         _, response = signal.freqz_zpk(*self._design, fft.rfftfreq(n_fft), fs=1)

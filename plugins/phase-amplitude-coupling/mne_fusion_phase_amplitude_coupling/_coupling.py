@@ -91,9 +91,8 @@ class PhaseAmplitudeCoupling(mf.Result):
                 integer=True,
             )
         peaks = self._unitless(self.value).reshape(len(self.ch_names), -1).max(axis=1)
-        return [self.ch_names[i] for i in np.lexsort((self.ch_names, -peaks))][
-            :n_channels
-        ]
+        order = np.lexsort((self.ch_names, -peaks))
+        return [self.ch_names[channel] for channel in order[:n_channels]]
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return one row per channel, band pair and window.

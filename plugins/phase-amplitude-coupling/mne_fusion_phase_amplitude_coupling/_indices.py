@@ -12,12 +12,16 @@ from ._surrogates import Surrogates
 
 def phase_of(stretches: Sequence[NDArray], band: Band) -> NDArray:
     """Return the phase in a band, shape (n_trials, n_times)."""
-    return np.concatenate([np.angle(band.analytic(x)) for x in stretches], axis=-1)
+    # Odd reflection would turn the fast activity in the last sample into a slow step.
+    return _join([np.angle(band.analytic(x, "even")) for x in stretches])
 
 
 def envelopes_of(stretches: Sequence[NDArray], bands: Sequence[Band]) -> list[NDArray]:
     """Return each stretch's envelopes, shape (n_bands, n_trials, n_times)."""
-    return [np.array([np.abs(band.analytic(x)) for band in bands]) for x in stretches]
+    # Even reflection would put a kink in the slow wave, which rings in the fast bands.
+    return [
+        np.array([np.abs(band.analytic(x, "odd")) for band in bands]) for x in stretches
+    ]
 
 
 def phase_bins(phase: NDArray, n_bins: int) -> NDArray:
@@ -66,15 +70,21 @@ def modulation_index(
 
 def _sum_by_bin(bins: NDArray, totals: NDArray, n_bins: int) -> NDArray:
     """Return sums of shape (n_rows, n_bins, n_bands), for each row of ``bins``."""
-    sums = np.empty((len(bins), n_bins, totals.shape[1]))
-    for row, out in zip(bins, sums, strict=True):
-        changes = np.flatnonzero(row[1:] != row[:-1]) + 1
-        # Each run's start and stop in turn, so that the totals are read in order.
-        ends = np.concatenate([[0], changes.repeat(2), [len(row)]])
-        signs = np.tile([-1.0, 1.0], len(changes) + 1)
-        runs = (signs, (row[ends[::2]].repeat(2), ends))
-        out[:] = sparse.coo_array(runs, shape=(n_bins, len(totals))) @ totals
-    return sums
+    n_rows, n_samples = bins.shape
+    begins = np.ones(bins.shape, bool)
+    np.not_equal(bins[:, 1:], bins[:, :-1], out=begins[:, 1:])
+    first = np.flatnonzero(begins)
+    rows = first // n_samples
+    # Each run's start and stop in turn, so that the totals are read in order.
+    ends = np.empty((len(first), 2), np.intp)
+    ends[:, 0] = first - rows * n_samples
+    ends[:, 1] = np.append(first[1:], bins.size) - rows * n_samples
+    cells = (rows * n_bins + bins.ravel()[first]).repeat(2)
+    signs = np.tile([-1.0, 1.0], len(first))
+    runs = sparse.coo_array(
+        (signs, (cells, ends.ravel())), shape=(n_rows * n_bins, len(totals))
+    )
+    return (runs @ totals).reshape(n_rows, n_bins, -1)
 
 
 def preferred_phase(phase: NDArray, envelopes: NDArray) -> NDArray:
@@ -124,7 +134,7 @@ def couple(
 def _conjugate_phasors(envelopes: NDArray, band: Band) -> NDArray:
     """Return ``exp(-i envelope_phase)``, the phase being taken in the slow band."""
     scaled = envelopes / envelopes.mean(axis=-1, keepdims=True)
-    return np.sign(band.analytic(scaled.astype(np.float32))).conj()
+    return np.sign(band.analytic(scaled.astype(np.float32), "mean")).conj()
 
 
 def _join(stretches: Sequence[NDArray]) -> NDArray:

@@ -70,8 +70,8 @@ def ranking(
     polar.vlines(angles, 0, value, colours)
     polar.scatter(angles, value, c=colours, zorder=3)
     polar.set_thetagrids([0, 90, 180, 270], ["Peak", "Falling", "Trough", "Rising"])
-    polar.tick_params(axis="x", pad=9)
-    polar.set(yticklabels=[], ylim=(0, 1.1 * value.max()), title="Preferred phase")
+    polar.tick_params(axis="x", pad=12)
+    polar.set(yticks=[], ylim=(0, 1.1 * value.max()), title="Preferred phase")
     fig.suptitle(describe_pair(result.phase_freqs[0], result.amplitude_freqs[0]))
     return fig
 
@@ -147,7 +147,7 @@ def time_courses(
         title = f"{result.ch_names[channel]}: {pair}"
         ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
         ax.spines[["top", "right"]].set_visible(False)
-    ax.set(xlabel="Time (s)", ylim=(0, None))
+    ax.set(xlabel="Time (s)", ylim=(0, 1.1 * value[channels].max()))
     fig.supylabel(_LABELS[result.index], fontsize="medium")
     if np.isfinite(chance).all():
         fig.legend(handles=handles, **_BELOW)
