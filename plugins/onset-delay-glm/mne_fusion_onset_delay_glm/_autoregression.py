@@ -13,6 +13,8 @@ _MAX_ITERATIONS = 8
 # Iteration stops when a step gains less than this in twice the log-likelihood.
 _TOLERANCE = 0.02
 _JITTER = 1e-12
+# White noise of this share of the power keeps a noiseless simulation solvable.
+_FLOOR = 1e-9
 
 
 def predictable(good: NDArray, order: int) -> NDArray:
@@ -87,15 +89,16 @@ def fit_autoregression(data: NDArray, design: LaggedProducts) -> tuple[NDArray, 
     """
     n_rows = design.rows.sum()
     whitener = np.r_[1.0, np.zeros(design.order)]
+    floor = _FLOOR * (data @ data) * np.eye(len(whitener))
     for _ in range(_MAX_ITERATIONS):
         inverse = np.linalg.inv(steady(design.whitened(whitener)))
         residual = data - inverse @ design.cross(whitener, data)[0] @ design.series
         own = LaggedProducts(residual[None], design.rows, design.order)
-        products = own.by_lag(np.ones((1, 1)))
+        products = own.by_lag(np.ones((1, 1))) + floor
         variance = whitener @ products @ whitener / (n_rows - len(inverse))
         # The mean's uncertainty is unbounded at a unit root, and would pull to one.
         inverse[0] = inverse[:, 0] = 0
-        products = steady(products + variance * design.by_lag(inverse))
+        products += variance * design.by_lag(inverse)
         before = whitener @ products @ whitener
         whitener[1:] = -np.linalg.solve(products[1:, 1:], products[1:, 0])
         if before - whitener @ products @ whitener < _TOLERANCE * variance:

@@ -103,8 +103,10 @@ def contrast_weights(
 ) -> dict[str, NDArray]:
     """Give the weights of each condition alone, and then of each contrast."""
     vectors = dict(zip(conditions, np.eye(len(conditions)), strict=True))
+    if contrasts is None:
+        return vectors
     if not isinstance(contrasts, Mapping):
-        listed = [contrasts] if isinstance(contrasts, str) else contrasts or []
+        listed: Any = contrasts if isinstance(contrasts, list | tuple) else [contrasts]
         contrasts = {str(expression): expression for expression in listed}
     for name, given in contrasts.items():
         weights = _parse(given, conditions) if isinstance(given, str) else given

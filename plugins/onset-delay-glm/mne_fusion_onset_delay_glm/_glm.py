@@ -252,7 +252,7 @@ def _test_channels(
             best, *statistics, plausible = _inference.search_delays(
                 moments, models, contrast, tail, alpha
             )
-            interval = _inference.bracket(onsets, plausible.reshape(grid).any(axis=1))
+            interval = _inference.bracket(onsets, plausible.reshape(grid))
             rows[name].append(
                 (name, names[channel], *delays[best], *interval, *statistics)
             )

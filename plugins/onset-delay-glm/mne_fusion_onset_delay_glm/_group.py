@@ -46,7 +46,7 @@ def side_by_delay_anova(
         ``effect`` (``side``, ``onset_delay`` and ``side:onset_delay``), ``F``,
         ``df_effect``, ``df_error``, ``p``, and ``p_gg``, which has the
         Greenhouse-Geisser correction. Report that: neighbouring delays are more alike
-        than distant ones. An effect that is zero in every subject gets NaN.
+        than distant ones. An effect that is the same in every subject gets NaN.
     """
     from statsmodels.stats.anova import AnovaRM
 
@@ -67,8 +67,8 @@ def side_by_delay_anova(
     side, delay = linalg.helmert(n_sides, True), linalg.helmert(n_delays, True)
     effects = (side[1:], delay[:1]), (side[:1], delay[1:]), (side[1:], delay[1:])
     scores = [counts @ np.kron(*effect).T for effect in effects]
-    anova.loc[[np.allclose(score, 0) for score in scores], ["F", "p"]] = np.nan
     epsilon = np.array([_sphericity(score) for score in scores])
+    anova.loc[np.isnan(epsilon), ["F", "p"]] = np.nan
     anova["p_gg"] = stats.f.sf(
         anova["F"], epsilon * anova["df_effect"], epsilon * anova["df_error"]
     )
@@ -79,7 +79,7 @@ def _sphericity(scores: NDArray) -> float:
     """Give Greenhouse and Geisser's epsilon from each subject's orthonormal scores."""
     covariance = np.atleast_2d(np.cov(scores.T))
     if np.allclose(covariance, 0):
-        return 1 / len(covariance)
+        return np.nan
     return np.trace(covariance) ** 2 / (len(covariance) * np.sum(covariance**2))
 
 

@@ -124,6 +124,7 @@ def bracket(delays: NDArray, plausible: NDArray) -> tuple[float, float]:
     """Give the rejected delays on either side of the plausible ones.
 
     The truth need not be on the grid, so only these are known to lie beyond it.
+    ``plausible`` has shape (n_onset_delays, n_peak_delays).
     """
-    first, last = np.flatnonzero(plausible)[[0, -1]]
+    first, last = np.nonzero(plausible)[0][[0, -1]]
     return delays[max(first - 1, 0)], delays[min(last + 1, len(delays) - 1)]

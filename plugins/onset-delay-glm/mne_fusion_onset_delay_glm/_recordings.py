@@ -27,7 +27,7 @@ class Recording(NamedTuple):
 
 def list_runs(raw: mne.io.BaseRaw | Sequence[mne.io.BaseRaw]) -> list[mne.io.BaseRaw]:
     """Check that the runs hold haemoglobin from one montage, and apply projectors."""
-    raws = list(raw) if isinstance(raw, list | tuple) else [raw]
+    raws: list[Any] = list(raw) if isinstance(raw, list | tuple) else [raw]
     if not raws or not all(isinstance(run, mne.io.BaseRaw) for run in raws):
         kinds = [type(run).__name__ for run in raws]
         raise TypeError(f"raw must be a Raw or a list of Raw, got a list of {kinds}.")

@@ -74,6 +74,15 @@ def test_an_interval_holds_a_delay_that_is_between_those_tried():
     assert best.loc[1, ["ci_low", "ci_high"]].tolist() == [0, 15]
 
 
+@pytest.mark.filterwarnings("ignore:The data has next to no power")
+@pytest.mark.parametrize("onset_delays", [[5], [0, 5, 10]])
+def test_noiseless_data_is_fitted(onset_delays):
+    raw = record([response(5), 1e-6 * np.sin(TIMES / 5)], noise=0)
+    best = fit(raw, onset_delays=onset_delays).best_delay()
+    assert best["onset_delay"][0] == 5
+    assert best["beta"].tolist() == pytest.approx([1e-6, 0], abs=2e-8)
+
+
 def test_a_tail_ignores_responses_of_the_other_sign(raw):
     p = fit(raw, tail="negative", onset_delays=[0]).best_delay()["p"]
     assert p[0] > 0.99
@@ -175,6 +184,8 @@ def test_the_anova_of_two_delays_equals_paired_t_tests():
     assert table["effect"].tolist() == ["side", "onset_delay", "side:onset_delay"]
     assert table["F"].tolist() == pytest.approx([test.statistic**2 for test in tests])
     assert table["p_gg"].tolist() == pytest.approx([test.pvalue for test in tests])
+    alike = [dataclasses.replace(template, t=t[0])] * 3
+    assert side_by_delay_anova(alike)["p"].isna().all()
 
 
 def test_repeating_each_delay_does_not_shrink_the_corrected_p():
