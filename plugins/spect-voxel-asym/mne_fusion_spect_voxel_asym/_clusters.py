@@ -62,8 +62,8 @@ def _label(above: NDArray, next_voxels: NDArray) -> tuple[NDArray, NDArray, NDAr
 def _null_sizes(
     unit: NDArray, contrasts: NDArray, cut: float, tail: str, next_voxels: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """Give each contrast's largest cluster, and the sizes of all their clusters."""
-    largest, every = np.zeros(len(contrasts), int), []
+    """Give each contrast's largest cluster, and a histogram of all clusters' sizes."""
+    largest, histogram = np.zeros(len(contrasts), int), np.zeros(unit.shape[1] + 1, int)
     cosines = np.empty((_BATCH, unit.shape[1]), np.float32)
     for start in toolkit.progress(range(0, len(contrasts), _BATCH), "Permuting"):
         batch = contrasts[start : start + _BATCH].astype(np.float32)
@@ -72,12 +72,12 @@ def _null_sizes(
             maps, _, labels = _label(u > cut if sign > 0 else u < -cut, next_voxels)
             sizes = np.bincount(labels)
             np.maximum.at(largest, start + maps, sizes[labels])
-            every.append(sizes)
-    return largest, np.concatenate(every)
+            np.add.at(histogram, sizes, 1)
+    return largest, histogram
 
 
-def _share_reaching(null: NDArray, sizes: NDArray) -> NDArray:
-    return (len(null) - np.searchsorted(np.sort(null), sizes)) / max(len(null), 1)
+def _share_reaching(histogram: NDArray, sizes: NDArray) -> NDArray:
+    return np.cumsum(histogram[::-1])[::-1][sizes] / max(histogram.sum(), 1)
 
 
 def cluster_test(
@@ -121,11 +121,14 @@ def cluster_test(
 
     unit = np.divide(values, lengths, dtype=np.float32, order="C")
     cut = critical / (df + critical**2) ** 0.5
-    largest, every = _null_sizes(unit, contrasts[1:], cut, tail, next_voxels)
+    largest, histogram = _null_sizes(unit, contrasts[1:], cut, tail, next_voxels)
+    # The observed contrast is one of the null's, so no p-value can be zero.
+    largest = np.append(largest, sizes.max(initial=0))
+    np.add.at(histogram, sizes, 1)
     return ClusterTest(
         t,
         t_to_z(t, df),
         clusters,
-        p_fwe=_share_reaching(np.append(largest, sizes.max(initial=0)), sizes),
-        p_uncorrected=_share_reaching(np.append(every, sizes), sizes),
+        p_fwe=_share_reaching(np.bincount(largest), sizes),
+        p_uncorrected=_share_reaching(histogram, sizes),
     )

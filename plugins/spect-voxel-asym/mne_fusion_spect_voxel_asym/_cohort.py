@@ -87,7 +87,8 @@ def _as_given(given: Participants) -> Iterator[tuple[Scan, float]]:
         toolkit.warn(
             "The images may not be in one standard space: the head in "
             f"{given.names[shifts.argmax()]} lies {shifts.max():.0f} mm from the "
-            f"mid-plane or from the others. {_REMEDY}"
+            "mid-plane or from the others. Unless part of it is missing, that is a "
+            f"difference in pose. {_REMEDY}"
         )
 
 

@@ -43,6 +43,11 @@ class Grid(NamedTuple):
             self.affine, other.affine, atol=_TOLERANCE
         )
 
+    def holds_lattice_of(self, other: "Grid") -> bool:
+        """Tell whether another grid's voxels lie on this one's, or would if it grew."""
+        matrix = np.linalg.solve(self.affine, other.affine)
+        return np.allclose(matrix, matrix.round(), rtol=0, atol=_TOLERANCE / 100)
+
     def image(self, data: NDArray) -> nib.Nifti1Image:
         """Wrap an array as an image."""
         dtype = np.uint8 if data.dtype == bool else np.float32
@@ -75,7 +80,7 @@ def resample(data: NDArray, source: Grid, target: Grid, order: int = 1) -> NDArr
     if source.matches(target):
         return data
     matrix = np.linalg.solve(source.affine, target.affine)
-    if np.allclose(matrix, matrix.round(), rtol=0, atol=_TOLERANCE / 100):
+    if source.holds_lattice_of(target):
         matrix, order = matrix.round(), 0
     return ndimage.affine_transform(
         data, matrix, output_shape=target.shape, order=order, mode="grid-constant"

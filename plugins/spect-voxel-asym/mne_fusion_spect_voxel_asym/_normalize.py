@@ -120,12 +120,7 @@ def _register(image: Any, name: str, template: Scan, nonlinear: bool) -> Normali
         warp, grid = fit_warp(scan, template, affine)
     else:
         warp, grid = np.zeros((1, 1, 1, 3)), Grid((1, 1, 1), np.eye(4))
-    voxels = scan.grid.to_voxels(source_points(template.grid, affine, warp, grid))
-    counts = scan.interpolate(
-        lambda data: ndimage.map_coordinates(
-            data, voxels, order=1, mode="grid-constant"
-        )
-    )
+    counts = scan.sample(source_points(template.grid, affine, warp, grid))
     brain, seen = brain_mask(template.counts), counts != 0
     pair = [
         smooth(data * seen, template.grid, _SCORE_FWHM)[brain & seen]

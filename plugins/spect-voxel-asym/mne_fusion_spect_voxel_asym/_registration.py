@@ -17,7 +17,8 @@ from ._scans import Scan, global_count
 _AFFINE_STAGES = (("RIGID", 10.0), ("AFFINE", 10.0), ("AFFINE", 6.0))  # grids in mm
 _WARP_SPACING = 8.0  # mm
 _WARP_ITERATIONS = [8]
-_WARP_SIGMA = 5.0  # voxels of the warp's grid
+_WARP_SIGMA = 6.5  # voxels of the warp's grid
+_WARP_STEP = 0.15  # likewise
 _WARP_RADIUS = 2  # likewise, for the local correlation
 _BRAIN_RADIUS = 50.0  # mm
 
@@ -87,6 +88,7 @@ def fit_warp(scan: Scan, template: Scan, affine: NDArray) -> tuple[NDArray, Grid
     registration = imwarp.SymmetricDiffeomorphicRegistration(
         metrics.CCMetric(3, sigma_diff=_WARP_SIGMA, radius=_WARP_RADIUS),
         level_iters=_WARP_ITERATIONS,
+        step_length=_WARP_STEP,
         inv_iter=5,
     )
     registration.verbosity = 0

@@ -1,6 +1,5 @@
 """Read a scan, and tell its counts from the places where it has no data."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import nibabel as nib
@@ -19,17 +18,30 @@ class Scan(NamedTuple):
     counts: NDArray
     grid: Grid
 
-    def interpolate(self, sample: Callable[[NDArray], NDArray]) -> NDArray:
-        """Apply a linear interpolator, without mixing missing data into the counts."""
-        weight = sample((self.counts != 0).astype(np.float32))
-        counts = sample(self.counts)
-        return np.divide(counts, weight, out=np.zeros_like(counts), where=weight > 0.51)
+    def sample(self, points: NDArray) -> NDArray:
+        """Interpolate at positions, shape (..., 3); zero where there are no data.
+
+        A cubic spline keeps more of a small deficit than linear interpolation does.
+        """
+        voxels, missing = self.grid.to_voxels(points), self.counts == 0
+        values = ndimage.map_coordinates(
+            (~missing).astype(np.float32), voxels, order=1, mode="grid-constant"
+        )
+        seen, counts = values > 0.51, self.counts
+        if missing.any():  # or their zeros would darken the voxels next to them
+            nearest = ndimage.distance_transform_edt(
+                missing, return_distances=False, return_indices=True
+            )
+            counts = counts[tuple(nearest)]
+        spline = ndimage.map_coordinates(counts, voxels[:, seen], mode="mirror")
+        values[seen], values[~seen] = spline.clip(counts.min(), counts.max()), 0
+        return values
 
     def on(self, grid: Grid) -> "Scan":
         """Move the scan onto another grid in the same space."""
-        if self.grid.matches(grid):
-            return Scan(self.counts, grid)
-        return Scan(self.interpolate(lambda a: resample(a, self.grid, grid)), grid)
+        if self.grid.matches(grid) or self.grid.holds_lattice_of(grid):
+            return Scan(resample(self.counts, self.grid, grid), grid)
+        return Scan(self.sample(grid.points()), grid)
 
     def head_centre(self, name: str, remedy: str) -> NDArray:
         """Locate the head, in millimetres, and refuse one that x = 0 does not halve."""
@@ -64,8 +76,9 @@ def read_scan(image: Any, name: str) -> Scan:
 
 
 def global_count(counts: NDArray) -> float:
-    """Average the voxels above an eighth of the image's mean, as SPM does."""
-    return float(counts[counts > counts.mean(dtype=float) / 8].mean(dtype=float))
+    """Average the voxels above an eighth of the mean of all that have data."""
+    floor = counts.sum(dtype=float) / max(np.count_nonzero(counts), 1) / 8
+    return float(counts[counts > floor].mean(dtype=float))
 
 
 def fill_outline(mask: NDArray) -> NDArray:
