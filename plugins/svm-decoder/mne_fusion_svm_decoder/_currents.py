@@ -77,7 +77,8 @@ class CurrentFeatures:
 
     Filtering and baseline subtraction are done at the sensors, so that the solver is
     fitted to the signal that is decoded. Nothing is z-scored: at the sensors that would
-    break the forward model, and at the sources it would undo the prior.
+    break the forward model, and at the sources it would undo the prior. Decibels would
+    undo it too, so a band's feature is the currents' root mean square.
     """
 
     def __init__(
@@ -116,9 +117,7 @@ class CurrentFeatures:
         values = np.empty((shape[0] - self.relative, len(data), shape[1]), np.float32)
         for index, trial in enumerate(data):
             own = means(trial[picks])
-            if self.power:
-                # A solver may silence a source altogether.
-                own = 10 * np.log10(own.clip(1e-300))
+            own = np.sqrt(own) if self.power else own
             values[:, index] = own[:-1] - own[-1] if self.relative else own
         return values
 
@@ -184,4 +183,6 @@ class _WindowMeans:
     def _condense(self, part: NDArray) -> NDArray:
         if not self.power:
             return part.sum(axis=1, keepdims=True)
-        return np.linalg.qr(part.T, mode="r").T if part.shape[1] > len(part) else part
+        if part.shape[1] <= len(part):
+            return part
+        return np.transpose(np.linalg.qr(part.T, mode="r"))

@@ -65,7 +65,7 @@ def decode_svm(
         One label per trial (of the first recording), or a column of the metadata. None
         takes the names of the events.
     features : "amplitude" | "band-power"
-        Each window's mean, or its power in dB.
+        Each window's mean, or its power in dB (for currents, the root mean square).
     bands : list of tuple | None
         For band power, ``(low, high)`` in Hz for each band; by default 8-30 Hz.
     baseline : tuple | None
@@ -94,7 +94,7 @@ def decode_svm(
     scaling : "auto" | "standard"
         ``"standard"`` gives each feature unit variance over the training trials. So
         does ``"auto"``, except that it leaves z-scored amplitudes of a single recording
-        as they are, and scales the amplitudes of all currents by one factor per window.
+        as they are, and scales all currents by one factor per window.
     n_permutations : int | None
         The number of shuffles for a permutation test, corrected over windows. None
         gives the paper's binomial test, which is uncorrected and somewhat liberal.

@@ -129,7 +129,7 @@ class Decoding(mf.Result):
         text : str
             The accuracy, at its highest for a time course, and its test.
         """
-        best = self.to_data_frame().iloc[np.argmax(self.accuracy)]
+        best = self.to_data_frame().iloc[self._best_window()]
         when = "" if self.times is None else f" at best, at {time_label(best['time'])}"
         return (
             f"{best['accuracy']:.1%} of {len(self.y)} trials{when}; chance "
@@ -246,7 +246,8 @@ class Decoding(mf.Result):
             toolkit.check_choice("features", features, self.patterns)
         labels = self.classes.tolist()
         rival = labels.pop() if len(labels) == 2 else "the others"
-        sensors, sources = {}, {}
+        sensors = {}
+        sources: dict[str, NDArray] = {}
         for name in self.patterns if features is None else [features]:
             for label in labels:
                 pattern, unit = self.patterns[name][label], self.units[name]
@@ -256,40 +257,42 @@ class Decoding(mf.Result):
                     windows = choose_windows(first, self._map_times(times))
                     sensors[f"{title}\n{name}"] = (pattern, windows, unit)
                 else:
-                    sources |= self._on_cortex(pattern, f"{title}: {name}", unit, times)
+                    sources |= self._on_cortex(pattern, f"{title}: {name}", times)
         if sources:
             assert self.cortex is not None
-            return mf.viz.plot_cortex(sources, self.cortex, show=show)
+            return mf.viz.plot_cortex(sources, self.cortex, unit="pA·m", show=show)
         return mf.viz.finish_figure(plot_maps(sensors, "Activation patterns"), show)
 
     def _on_cortex(
-        self, stc: mne.SourceEstimate, title: str, unit: str, times: ArrayLike | None
+        self, stc: mne.SourceEstimate, title: str, times: ArrayLike | None
     ) -> dict[str, NDArray]:
         assert self.cortex is not None
         if times is None:
-            strength = np.linalg.norm(stc.data, axis=0)
-            times = stc.times[
-                np.argmax(strength if self.times is None else self.accuracy)
-            ]
-        scale, unit = (1e12, "pA·m") if unit == "A·m" else (1, unit)
+            strongest = np.linalg.norm(stc.data, axis=0).argmax()
+            times = stc.times[strongest if self.times is None else self._best_window()]
         decoded = np.concatenate(list(map(np.isin, self.cortex.vertices, stc.vertices)))
         maps = {}
         for window in nearest_windows(stc.times, times):
             values = np.full(len(self.cortex), np.nan)
-            values[decoded] = scale * stc.data[:, window]
-            maps[f"{title} at {time_label(stc.times[window])} ({unit})"] = values
+            values[decoded] = 1e12 * stc.data[:, window]
+            maps[f"{title} at {time_label(stc.times[window])}"] = values
         return maps
+
+    def _best_window(self) -> int:
+        accuracy = np.atleast_1d(self.accuracy)
+        peaks = prominent_peaks(accuracy, len(self.y))
+        return peaks[accuracy[peaks].argmax()]
 
     def _map_times(self, times: ArrayLike | None) -> ArrayLike | None:
         if times is not None or self.times is None:
             return times
         highest = self.peaks.nlargest(4, "accuracy")["time"]
-        return sorted(highest) or [self.times[self.accuracy.argmax()]]
+        return sorted(highest) or [self.times[self._best_window()]]
 
     def _draw_confusion(self, ax: Axes, time: float | None) -> None:
         counts = self.confusion_matrix
         if self.times is not None:
-            window = self.accuracy.argmax()
+            window = self._best_window()
             if time is not None:
                 (window,) = nearest_windows(self.times, time)
             counts = counts[window]

@@ -1,7 +1,7 @@
 """The features and the classifier as scikit-learn estimators."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import mne
 import numpy as np
@@ -18,7 +18,7 @@ from mne_fusion import toolkit
 from ._features import Band, Interval, check_varying, compute_features, plan_features
 from ._trials import Picks, event_names, good_channels, load_epochs
 
-TrialData = mne.BaseEpochs | Sequence[mne.BaseEpochs] | ArrayLike
+TrialData: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs] | ArrayLike
 
 
 def _as_epochs(X: Any) -> list[mne.BaseEpochs]:

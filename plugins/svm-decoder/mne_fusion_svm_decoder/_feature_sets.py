@@ -30,9 +30,9 @@ class NamedSet:
     @property
     def unit(self) -> str:
         """The features' unit; empty for the channels' own."""
-        if self.plan.bands[0] is not None:
-            return "dB"
-        return "A·m" if self.model else "z" if self.plan.is_z_scored else ""
+        if self.model is not None:
+            return "A·m"
+        return "dB" if self.plan.bands[0] else "z" if self.plan.is_z_scored else ""
 
     def to_map(
         self, values: NDArray, comment: str, n_trials: int
@@ -112,7 +112,7 @@ def make_sets(
                 CurrentFeatures(own_model, recording, plan, band, timings[index])
                 for band in plan.bands
             ]
-            if scaling == "auto" and plan.bands[0] is None:
+            if scaling == "auto":
                 mode = "common"
         else:
             values = list(recording.features(plan))

@@ -91,15 +91,18 @@ def plot_maps(
         if not unit:
             unit = mne.defaults.DEFAULTS["units"].get(kind, "")
             values = values * mne.defaults.DEFAULTS["scalings"].get(kind, 1)
+        mask = np.zeros(values.shape, bool)
+        if marked is not None:
+            mask = marked[name][picks][:, windows]
+        if kind == "grad":
+            info, values, mask = _merge_pairs(info, values, mask)
         top = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
-        # A pair of planar gradiometers is drawn as its root mean square.
-        signed = marked is None and not _is_planar(info)
+        signed = marked is None and (kind != "grad" or (values < 0).any())
         scale = ScalarMappable(
             Normalize(-top if signed else 0, top), "RdBu_r" if signed else "Reds"
         )
-        for ax, window, column in zip(axes, windows, values.T, strict=False):
-            mask = None if marked is None else marked[name][picks, window]
-            _draw(ax, column.clip(-top, top), info, scale, mask)
+        for column, (ax, window) in enumerate(zip(axes, windows, strict=False)):
+            _draw(ax, values[:, column].clip(-top, top), info, scale, mask[:, column])
             ax.set_title(time_label(evoked.times[window]), size="medium")
         for ax in axes[len(windows) :]:
             ax.set_axis_off()
@@ -110,22 +113,33 @@ def plot_maps(
     return fig
 
 
-def _is_planar(info: mne.Info) -> bool:
-    return info.get_channel_types(unique=True) == ["grad"]
+def _merge_pairs(
+    info: mne.Info, values: NDArray, mask: NDArray
+) -> tuple[mne.Info, NDArray, NDArray]:
+    """Stand for the planar gradiometers at one place by the largest in size."""
+    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+    together = np.linalg.norm(positions - positions[:, None], axis=-1) < 1e-3
+    if not np.isin(together.sum(axis=1), (1, 2)).all():  # they have no positions
+        return info, values, mask
+    first = np.unique(together.argmax(axis=1))
+    merged = mne.pick_info(info, first, verbose="error")
+    # MNE would look for the partners of gradiometers.
+    merged.set_channel_types(dict.fromkeys(merged.ch_names, "mag"), verbose="error")
+    largest = np.array([np.abs(values[pair]).max(axis=0) for pair in together[first]])
+    return merged, largest, together[first] @ mask
 
 
 def _draw(
-    ax: Axes,
-    values: NDArray,
-    info: mne.Info,
-    scale: ScalarMappable,
-    mask: NDArray | None,
+    ax: Axes, values: NDArray, info: mne.Info, scale: ScalarMappable, mask: NDArray
 ) -> None:
     """Draw a topography, or bars if the channels have no layout on the scalp."""
     positions = np.array([channel["loc"][:3] for channel in info["chs"]])
     placed = np.isfinite(positions).all() and positions.any(axis=1).all()
     implanted = info.get_channel_types()[0] in ("ecog", "seeg", "dbs")
     if placed and not implanted and len(values) > 3:
+        # Cubic interpolation would invent activity where nothing was measured.
+        sparse = len(values) < 16 or len(mne.pick_types(info, fnirs=True))
+        patches = {"extrapolate": "local", "image_interp": "linear"} if sparse else {}
         try:
             mne.viz.plot_topomap(
                 values,
@@ -137,6 +151,7 @@ def _draw(
                 mask=mask,
                 mask_params={"markersize": 4.5, "markeredgewidth": 0.6},
                 show=False,
+                **patches,
             )
         except (ValueError, RuntimeError):  # overlapping or unpaired sensors
             ax.clear()
@@ -150,11 +165,10 @@ def _draw_bars(
     values: NDArray,
     names: Sequence[str],
     scale: ScalarMappable,
-    mask: NDArray | None,
+    mask: NDArray,
 ) -> None:
     ax.bar(range(len(values)), values, color=scale.to_rgba(values), ec="0.4", lw=0.3)
-    if mask is not None:
-        ax.plot(np.flatnonzero(mask), values[mask], "o", ms=4, mfc="w", mec="k")
+    ax.plot(np.flatnonzero(mask), values[mask], "o", ms=4, mfc="w", mec="k")
     ticks = range(0, len(names), -(-len(names) // _MOST_NAMES))
     labels = [names[tick] for tick in ticks]
     ax.set_xticks(ticks, labels, rotation=90, size=6, parse_math=False)

@@ -23,13 +23,15 @@ def permutation_p(observed: NDArray, null: NDArray) -> NDArray:
 def prominent_peaks(accuracy: NDArray, n_trials: int) -> NDArray:
     """Find the local maxima that stand out by a standard error, and the highest.
 
-    The ends count too: a time course may still be rising where it stops.
+    The ends count too: a time course may still be rising where it stops. A flat
+    peak is placed at its middle.
     """
     padded = np.pad(accuracy, 1, constant_values=-1)
     # Of equal maxima, only the first is to stand out from the whole course.
-    padded = padded - 1e-9 * np.arange(len(padded))
-    peaks, _ = signal.find_peaks(padded, prominence=0.5 / np.sqrt(n_trials))
-    return peaks - 1
+    tilted = padded - 1e-9 * np.arange(len(padded))
+    starts, _ = signal.find_peaks(tilted, prominence=0.5 / np.sqrt(n_trials))
+    middles, plateaus = signal.find_peaks(padded, plateau_size=1)
+    return middles[np.isin(plateaus["left_edges"], starts)] - 1
 
 
 def rank_sum_p(chosen: NDArray, others: NDArray, n_distinct: float) -> NDArray:
