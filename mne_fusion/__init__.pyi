@@ -1,4 +1,5 @@
-from . import datasets, toolkit, viz
+from . import datasets, testing, toolkit, viz
+from ._cohort import run_cohort
 from ._dispatch import compute_statistic, decode, fit_inverse, make_prior, preprocess
 from ._hooks import INTERFACE_VERSION, Method, hookimpl
 from ._inverse import Inverse
@@ -6,6 +7,7 @@ from ._prior import Prior
 from ._provenance import recorded
 from ._registry import get_method, list_methods, list_plugins, register_plugin
 from ._result import Result, read_result
+from ._sys_info import sys_info
 from ._tables import read_table, write_table
 
 __version__: str
@@ -29,6 +31,9 @@ __all__ = [
     "read_table",
     "recorded",
     "register_plugin",
+    "run_cohort",
+    "sys_info",
+    "testing",
     "toolkit",
     "viz",
     "write_table",

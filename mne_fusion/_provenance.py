@@ -86,12 +86,13 @@ def run(record: MethodRecord, args: tuple[Any, ...], options: dict[str, Any]) ->
     given.pop("verbose", None)
     # Dispatch may be nested: a method can return what another one made.
     cited = [record.citation, *output.citations, *_cited_by([data, *given.values()])]
+    package = getattr(function, "__module__", "").partition(".")[0]
     output._provenance = {
         "kind": record.kind,
         "method": record.name,
         "plugin": record.plugin,
         "options": {name: plain(value) for name, value in given.items()},
-        "versions": _versions(function),
+        "versions": package_versions(package),
         "citations": [text for text in dict.fromkeys(cited) if text],
     }
     return output
@@ -172,8 +173,16 @@ def _version(distribution: str) -> str:
     return metadata.version(distribution)
 
 
-def _versions(function: Callable[..., Any]) -> dict[str, str]:
-    package = getattr(function, "__module__", "").partition(".")[0]
-    names = [*_LIBRARIES, *_distributions().get(package, [])]
+def package_versions(package: str = "") -> dict[str, str]:
+    """Return the versions of the core libraries, and of what provides ``package``."""
+    # Scanning the installed packages takes a second, which our own do not need.
+    known = not package or _is_bundled(package)
+    names = [*_LIBRARIES, *([] if known else _distributions().get(package, []))]
     python = ".".join(map(str, sys.version_info[:3]))
     return {"python": python} | {name: _version(name) for name in names}
+
+
+@functools.cache
+def _is_bundled(package: str) -> bool:
+    points = metadata.distribution("mne-fusion").entry_points
+    return any(point.module.partition(".")[0] == package for point in points)

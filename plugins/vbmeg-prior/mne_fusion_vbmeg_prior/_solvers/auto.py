@@ -71,7 +71,8 @@ def _expected_places(prior: mf.Prior | None, blur: sparse.csr_array) -> NDArray:
     n = blur.shape[0]
     if prior is None:
         return np.full(n, 1 / n)
-    weight = (prior.activity + blur @ prior.activity) * prior.coverage
+    # Squared, as in VBMEG's variance; blurred, as a prior's rim is its least sure part.
+    weight = (blur @ prior.activity) ** 2 * prior.coverage
     return np.where(
         prior.coverage, weight / weight.sum() * prior.coverage.mean(), 1 / n
     )

@@ -1,0 +1,259 @@
+"""The flags of ``demo`` and ``localize``."""
+
+import argparse
+import ast
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from .._localize.settings import Settings
+
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+_PAIR: dict[str, Any] = {"nargs": 2, "type": float}
+_BIDS_ONLY = ("task", "session", "subjects", "prior", "contrast", "jobs", "scheduler")
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    words = {"true": True, "false": False, "none": None}
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, words.get(value.lower(), value)
+
+
+def _add_trial_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("EEG and MEG").add_argument
+    add(
+        "--event",
+        **_MANY,
+        metavar="NAME",
+        help="conditions: annotations or trigger codes; all share one filter",
+    )
+    add("--tmin", type=float, help="a trial's start in s (-0.5; with --band -1)")
+    add("--tmax", type=float, help="a trial's end in s (1; with --band 3)")
+    add("--baseline", **_PAIR, metavar=("START", "END"), help="rest in s (tmin to 0)")
+    add(
+        "--filter",
+        **_PAIR,
+        metavar=("LOW", "HIGH"),
+        help="pass band in Hz for evoked responses (0.5 40 for continuous data)",
+    )
+    add(
+        "--band",
+        **_PAIR,
+        metavar=("LOW", "HIGH"),
+        help="map the power in this band, in Hz, instead of the evoked response",
+    )
+    add("--bads", **_MANY, metavar="CHANNEL", help="further bad channels")
+    add(
+        "--montage",
+        help="a file of positions, or one of MNE's caps (the file's own, or else the 10-05 system)",
+    )
+    add(
+        "--reject-outliers",
+        action="store_true",
+        help="drop outlying EEG trials and electrodes",
+    )
+
+
+def _add_prior_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("prior")
+    either, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
+    either(
+        "--nirs",
+        type=_path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="fNIRS as intensity, optical density or haemoglobin; repeat for more runs",
+    )
+    either(
+        "--fmri",
+        type=_path,
+        metavar="FILE",
+        help="a z or t map; with --bids, a pattern with {subject}",
+    )
+    add(
+        "--threshold",
+        type=float,
+        help="the least value that counts (fMRI 3.09; fNIRS 0)",
+    )
+    add(
+        "--tail",
+        choices=("positive", "negative", "both"),
+        default="positive",
+        help="the fMRI map's active sign (positive)",
+    )
+    add(
+        "--space",
+        choices=("mni", "subject", "surface"),
+        default="mni",
+        help="the fMRI map's coordinates (mni)",
+    )
+    add("--nirs-event", **_MANY, metavar="NAME", help="the fNIRS task (as --event)")
+    add(
+        "--nirs-duration",
+        type=float,
+        metavar="SECONDS",
+        help="its length (the annotations')",
+    )
+    add(
+        "--short-channels",
+        nargs="+",
+        metavar="PAIR",
+        help="as S1_D9 (those up to 16 mm)",
+    )
+    add(
+        "--optode-frame",
+        choices=("mri", "head"),
+        help="for a SNIRF file that does not say",
+    )
+
+
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("head and solver").add_argument
+    add(
+        "--forward",
+        type=_path,
+        metavar="FILE",
+        help="the subject's forward model (the template)",
+    )
+    add(
+        "--subjects-dir",
+        type=_path,
+        metavar="DIR",
+        help="FreeSurfer's, to place an fMRI map on --forward",
+    )
+    add("--noise-cov", type=_path, metavar="FILE", help="a noise covariance")
+    add(
+        "--method",
+        default="vbmeg",
+        help="an inverse solver from 'mne-fusion plugins' (vbmeg)",
+    )
+    add(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="one of the solver's options, as window=0.1; can be repeated",
+    )
+
+
+def _add_study_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a whole study")
+    either, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
+    add("--bids", type=_path, metavar="ROOT", help="a BIDS dataset, in place of files")
+    add("--task", metavar="NAME", help="its task")
+    add("--session", metavar="LABEL", help="its session, if it has several")
+    add("--subjects", **_MANY, metavar="LABEL", help="its subjects (all)")
+    add(
+        "--prior",
+        choices=("nirs", "fmri", "none"),
+        help="one kind for all (each subject's fNIRS, or else fMRI)",
+    )
+    add(
+        "--contrast",
+        nargs=2,
+        metavar=("A", "B"),
+        help="the conditions that the group test compares (the two, if there are two)",
+    )
+    either("--jobs", type=int, metavar="N", help="subjects at once on this machine (1)")
+    either("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+
+
+def add_commands(commands: Any) -> list[argparse.ArgumentParser]:
+    """Add ``demo`` and ``localize``."""
+    text = "run the main job on a simulated recording"
+    demo = commands.add_parser("demo", help=text, description=text)
+    demo.set_defaults(run=_demo)
+    text = "estimate cortical currents, and write them with a report"
+    parser = commands.add_parser(
+        "localize", help=text, description=f"{text}; defaults are in brackets"
+    )
+    parser.set_defaults(run=_localize)
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=_path,
+        metavar="EEG_FILE",
+        help="one subject's EEG or MEG: continuous runs, epochs or averages",
+    )
+    for command in (demo, parser):
+        command.add_argument(
+            "--out",
+            type=_path,
+            required=command is demo,
+            metavar="DIR",
+            help="the output folder",
+        )
+        command.add_argument(
+            "--overwrite", action="store_true", help="replace earlier output"
+        )
+    for add_flags in (
+        _add_trial_flags,
+        _add_prior_flags,
+        _add_model_flags,
+        _add_study_flags,
+    ):
+        add_flags(parser)
+    return [demo, parser]
+
+
+def _demo(args: argparse.Namespace) -> None:
+    from .._localize.job import run_demo
+
+    run_demo(args.out, args.overwrite)
+
+
+def _localize(args: argparse.Namespace) -> int:
+    given = {
+        field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)
+    }
+    settings = Settings(**given | {"option": dict(args.option)})
+    if args.band and args.filter:
+        raise ValueError("--band filters the data itself. Leave --filter out.")
+    if args.bids:
+        return _localize_study(args, settings)
+    for flag in _BIDS_ONLY:
+        if getattr(args, flag):
+            raise ValueError(f"--{flag} applies to a study. Give --bids ROOT too.")
+    if not args.files or not args.out:
+        raise ValueError("Give EEG_FILE and --out DIR, or --bids ROOT and --task NAME.")
+    from .._localize.job import run_files
+
+    run_files(args.files, args.nirs, args.fmri, settings, args.out, args.overwrite)
+    return 0
+
+
+def _localize_study(args: argparse.Namespace, settings: Settings) -> int:
+    if args.files or args.nirs or args.forward or args.noise_cov:
+        raise ValueError(
+            "EEG_FILE, --nirs, --forward and --noise-cov belong to one subject, so they "
+            "cannot go with --bids. For individual heads, use mne_fusion.run_cohort."
+        )
+    if not args.task:
+        raise ValueError("--bids needs --task NAME.")
+    from .._study.job import run_study
+    from .._study.layout import Study
+
+    study = Study(args.bids.absolute(), args.task, args.session, args.prior, args.fmri)
+    out = args.out or args.bids / "derivatives" / "mne-fusion"
+    table = run_study(
+        study,
+        args.subjects,
+        settings,
+        args.contrast,
+        out,
+        n_jobs=1 if args.jobs is None else args.jobs,
+        scheduler=args.scheduler,
+        overwrite=args.overwrite,
+    )
+    return int((table["status"] == "failed").any())

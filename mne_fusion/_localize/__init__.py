@@ -1,0 +1,1 @@
+"""The main job, from files to currents and a report. Methods are called by name."""

@@ -1,0 +1,1 @@
+"""``mne-fusion localize --bids``: the main job over a whole study."""
