@@ -97,7 +97,7 @@ hand_areas = {
     "right motor": (0.038, -0.022, 0.056),
 }
 options = dict(method="eeg-bold-regression", t_r=t_r, freqs=np.geomspace(5, 44, 12))
-joint, conventional, power = [], [], []
+joint, conventional, mismatched, power = [], [], [], []
 for _ in range(14):
     patterns = {
         region: scalp_pattern(center + rng.normal(0, 0.003, 3))
@@ -109,6 +109,7 @@ for _ in range(14):
         mf.compute_statistic(raw, bold=bold, model="conventional", **options)
     )
     held_out, _ = simulate_run(patterns)
+    mismatched.append(mf.compute_statistic(held_out, bold=bold, **options))
     epochs = joint[-1].reconstruct_epochs(
         held_out, event_id=["left", "right"], tmax=3, decim=4
     )
@@ -147,6 +148,16 @@ pd.DataFrame(
         for name, result in dict(conventional=usual, joint=group).items()
     }
 )
+
+# %%
+# A null study
+# ------------
+# The second run's EEG has nothing to do with the first run's BOLD. The paper's
+# correction, over the electrodes of each map, then allows discoveries in 5 % of maps.
+
+null = mf.compute_statistic(mismatched, method="eeg-bold-group", rng=0)
+maps = null.significant.any(axis=1)
+print(f"{maps.sum()} of {maps.size} maps have a false discovery.")
 
 # %%
 # The timing of the mu suppression

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from mne_fusion import toolkit
@@ -31,6 +33,18 @@ def shown_regions(
     for name in chosen:
         toolkit.check_choice("region", name, names)
     return [names.index(name) for name in chosen]
+
+
+def spectra_and_maps(n_rows: int) -> tuple[Figure, NDArray]:
+    """Lay out rows of one wide panel for a spectrum and two for scalp maps."""
+    return plt.subplots(
+        n_rows,
+        3,
+        figsize=(9, 0.5 + 2.1 * n_rows),
+        width_ratios=(2.4, 1, 1),
+        squeeze=False,
+        layout="constrained",
+    )
 
 
 def frequency_axis(ax: Axes, freqs: NDArray, which: str = "x") -> None:

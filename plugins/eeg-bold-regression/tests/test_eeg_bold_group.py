@@ -129,6 +129,10 @@ def test_laterality_in_fitted_runs_is_called_circular(fits):
     )
     with pytest.warns(RuntimeWarning, match="fitted to"):
         run(fitted, contralateral=sides)
+    joined = mne.concatenate_raws([raws[8].copy(), raws[0].copy()])
+    one_fitted = fits[0].reconstruct_epochs(joined, events, decim=20)
+    with pytest.warns(RuntimeWarning, match="fitted to"):
+        run([one_fitted, *held_out[1:]], contralateral=sides)
     with warnings.catch_warnings(action="error"):
         run(held_out, contralateral=sides)
 

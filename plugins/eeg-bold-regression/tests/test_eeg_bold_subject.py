@@ -45,7 +45,11 @@ def by_the_book():
 
 
 def test_only_the_origin_gets_the_rhythms(result):
-    beta = result.to_data_frame().set_index(["roi", "channel", "freq"])["beta"]
+    beta = (
+        result.to_data_frame()
+        .set_index(["roi", "channel", "freq"])["beta"]
+        .sort_index()
+    )
     assert beta["motor", "C3", 11] < -0.15 < 0.15 < beta["motor", "C3", 36]
     assert beta["follower", "C3"][[11.0, 36.0]].abs().max() < 0.1
     assert beta["motor", "C4"].abs().max() < 0.15

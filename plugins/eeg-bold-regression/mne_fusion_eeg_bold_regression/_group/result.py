@@ -15,7 +15,15 @@ from numpy.typing import NDArray
 import mne_fusion as mf
 from mne_fusion import toolkit
 
-from .._figures import BLUE, RED, draw_topomap, frequency_axis, plain, shown_regions
+from .._figures import (
+    BLUE,
+    RED,
+    draw_topomap,
+    frequency_axis,
+    plain,
+    shown_regions,
+    spectra_and_maps,
+)
 from .._tables import long_table
 
 
@@ -108,14 +116,7 @@ class EEGBOLDGroup(mf.Result):
         rows = shown_regions(self.rois, rois, self.significant.sum(axis=(1, 2)))
         limit = np.abs(self.t[rows]).max()
         top = 1.1 * max(self.significant[rows].sum(axis=1).max(), 4)
-        fig, axes = plt.subplots(
-            len(rows),
-            3,
-            figsize=(9, 0.5 + 2.1 * len(rows)),
-            width_ratios=(2.4, 1, 1),
-            squeeze=False,
-            layout="constrained",
-        )
+        fig, axes = spectra_and_maps(len(rows))
         for row, (ax, *heads) in zip(rows, axes, strict=True):
             signs = (("Negative", -1, BLUE), ("Positive", 1, RED))
             for head, (name, sign, color) in zip(heads, signs, strict=True):

@@ -93,31 +93,33 @@ def stack_sides(
     if any(FITTED_RUN in (average.info["description"] or "") for average in averages):
         toolkit.warn(
             "The power was reconstructed from runs that the coefficients were fitted "
-            "to. It then follows each region's BOLD even if the EEG is noise, and the "
-            "p-values can be too small. Fit on some runs and reconstruct the others."
+            "to. It then follows each region's BOLD, and the sides differ "
+            "significantly even if the EEG is pure noise. Do not report these "
+            "p-values: fit on some runs and reconstruct the others."
         )
     return np.array(contra), np.array(ipsi), averages[0]
 
 
 def _average(subject: Any, condition: str, number: int) -> AverageTFR:
+    absent = ValueError(
+        f"Subject {number} has no epochs of the condition {condition!r}. The keys of "
+        "contralateral must be conditions, and its values regions."
+    )
     try:
         power = subject[condition] if isinstance(subject, EpochsTFR | Mapping) else None
     except KeyError:
-        power = []
-    if isinstance(power, AverageTFR):
-        return power
-    if not isinstance(power, EpochsTFR | list):
+        raise absent from None
+    if isinstance(power, EpochsTFR):
+        if not len(power):
+            raise absent
+        return power.average()
+    if not isinstance(power, AverageTFR):
         raise TypeError(
             "With contralateral, each subject must be the EpochsTFR that "
             "reconstruct_epochs gives, or a dict from conditions to AverageTFR; "
             f"subject {number} is {type(subject).__name__}."
         )
-    if not len(power):
-        raise ValueError(
-            f"Subject {number} has no epochs of the condition {condition!r}. The keys "
-            "of contralateral must be conditions, and its values regions."
-        )
-    return power.average()
+    return power
 
 
 def _regions(average: AverageTFR, names: Sequence[str]) -> NDArray:

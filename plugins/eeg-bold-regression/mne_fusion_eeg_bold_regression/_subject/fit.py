@@ -18,7 +18,7 @@ from .linear_models import (
     joint_coefficients,
     variance_inflation,
 )
-from .reconstruction import fingerprint
+from .reconstruction import fingerprints
 from .result import EEGBOLDRegression
 from .runs import Run, read_runs
 
@@ -139,12 +139,12 @@ def fit_eeg_bold(
     if model == "joint" and ridge is None:
         _check_inflation(vif, rois)
 
-    powers, fingerprints = [], []
+    powers, digests = [], []
     for run, at in zip(runs, times, strict=True):
         data, good = projected_data(run.raw, names)
         sfreq = run.raw.info["sfreq"]
         powers.append(power_at_scans(data, good, sfreq, at, freqs, n_cycles, hrf))
-        fingerprints.append(fingerprint(data[np.argmin(names)]))
+        digests += fingerprints(run.raw, data[np.argmin(names)])
     power = _join(powers, usable).reshape(len(design), -1)
     if model == "joint":
         beta = joint_coefficients(design, power, ridge or 0.0)
@@ -161,7 +161,7 @@ def fit_eeg_bold(
         n_cycles=n_cycles,
         model=model,
         n_scans=len(design),
-        fingerprints=fingerprints,
+        fingerprints=digests,
     )
 
 
@@ -190,12 +190,12 @@ def _wavelets(freqs: ArrayLike | None, n_cycles: ArrayLike) -> tuple[NDArray, ND
         np.geomspace(2, 50, 30) if freqs is None else np.array(freqs, float, ndmin=1)
     )
     if hertz.ndim != 1 or not hertz.size or not (np.diff(hertz, prepend=0) > 0).all():
-        raise ValueError(f"freqs must be positive and rising, in Hz, got {freqs}.")
+        raise ValueError(f"freqs must be positive and rising, in Hz, got {freqs!r}.")
     cycles = np.asarray(n_cycles, float)
     if cycles.shape not in ((), hertz.shape) or not (cycles >= 1).all():
         raise ValueError(
             f"n_cycles must be a number of at least 1, or one for each of the "
-            f"{len(hertz)} frequencies, got {n_cycles}."
+            f"{len(hertz)} frequencies, got {n_cycles!r}."
         )
     return hertz, np.full(hertz.shape, cycles)
 

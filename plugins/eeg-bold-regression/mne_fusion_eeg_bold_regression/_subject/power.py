@@ -59,6 +59,7 @@ def log_power(
     spectra = np.empty((len(data), n_fft), np.complex64)
     for spectrum, channel in zip(spectra, data, strict=True):
         spectrum[:] = fft.fft((channel - channel.mean()) / channel.std(), n_fft)
+    del data, channel  # so that the caller can free the recording
 
     for freq, cycles, wavelet, decim in zip(
         freqs, n_cycles, wavelets, decims, strict=True

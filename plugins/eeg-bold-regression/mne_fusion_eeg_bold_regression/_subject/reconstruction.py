@@ -21,9 +21,14 @@ if TYPE_CHECKING:
 FITTED_RUN = "Reconstructed from a run that the coefficients were fitted to."
 
 
-def fingerprint(channel: NDArray) -> str:
-    """Recognise a run by where one channel rises and falls."""
-    return hashlib.sha256(np.packbits(np.diff(channel) > 0).tobytes()).hexdigest()[:16]
+def fingerprints(raw: mne.io.BaseRaw, channel: NDArray) -> list[str]:
+    """Recognise each run in a recording by where one channel rises and falls."""
+    spans = raw.annotations
+    joins = spans.onset[spans.description == "EDGE boundary"] - raw.first_time
+    return [
+        hashlib.sha256(np.packbits(np.diff(run) > 0).tobytes()).hexdigest()[:16]
+        for run in np.split(channel, raw.time_as_index(joins, use_rounding=True))
+    ]
 
 
 def region_power(
@@ -48,13 +53,15 @@ def region_power(
     data, good = projected_data(raw, names)
     sfreq = raw.info["sfreq"]
     powers = log_power(data, good, sfreq, fit.freqs, fit.n_cycles, decimate=False)
+    fitted = set(fit.fingerprints) & set(fingerprints(raw, data[np.argmin(names)]))
+    del data
     regions = np.empty((len(fit.rois), len(fit.freqs), *samples.shape))
     for i, (power, _) in enumerate(toolkit.progress(powers, "Power", len(fit.freqs))):
         regions[:, i] = (fit.beta[..., i].astype(power.dtype) @ power)[:, samples]
 
     # MNE's time-frequency methods pick data channels, so "misc" would hide them.
     info = mne.create_info(fit.rois, sfreq / decim, "eeg")
-    if fingerprint(data[np.argmin(names)]) in fit.fingerprints:
+    if fitted:
         info["description"] = FITTED_RUN
     return regions, info
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -12,7 +11,13 @@ from numpy.typing import NDArray
 
 import mne_fusion as mf
 
-from .._figures import draw_topomap, frequency_axis, plain, shown_regions
+from .._figures import (
+    draw_topomap,
+    frequency_axis,
+    plain,
+    shown_regions,
+    spectra_and_maps,
+)
 from .._tables import long_table
 from .reconstruction import check_input, epoch_samples, region_power
 
@@ -178,14 +183,7 @@ class EEGBOLDRegression(mf.Result):
         """
         rows = shown_regions(self.rois, rois, np.abs(self.beta).max(axis=(1, 2)))
         limit = np.abs(self.beta[rows]).max()
-        fig, axes = plt.subplots(
-            len(rows),
-            3,
-            figsize=(9, 0.5 + 2.1 * len(rows)),
-            width_ratios=(2.4, 1, 1),
-            squeeze=False,
-            layout="constrained",
-        )
+        fig, axes = spectra_and_maps(len(rows))
         for row, (ax, *heads) in zip(rows, axes, strict=True):
             beta = self.beta[row]
             ax.plot(self.freqs, beta.T, ".-", color="0.25", lw=0.6, ms=1.5, alpha=0.5)
