@@ -110,8 +110,8 @@ def check_bands(
         )
     narrow = too_narrow(edges(slow), edges(fast))
     needed = 2 * edges(slow).mean(axis=1)
-    for band, useless in zip(fast, narrow.all(axis=0), strict=True):
-        if useless:
+    for band, column in zip(fast, narrow.T, strict=True):
+        if column.all():
             raise ValueError(
                 f"amplitude_freqs has {band}, which is too narrow to show coupling. "
                 f"Make it at least {needed.min():g} Hz wide: twice the phase frequency."

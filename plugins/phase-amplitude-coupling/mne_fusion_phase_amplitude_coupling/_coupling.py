@@ -142,7 +142,9 @@ class PhaseAmplitudeCoupling(mf.Result):
         if picks is None:
             picks = self.rank_channels()[:most]
         names = [picks] if isinstance(picks, str) else list(picks)
-        for name in names or [None]:
+        if not names:
+            raise ValueError("picks is empty. Give channel names, or None.")
+        for name in names:
             toolkit.check_choice("channel in picks", name, self.ch_names)
         channels = [self.ch_names.index(name) for name in names]
         fig = draw(

@@ -129,7 +129,7 @@ def _choose(info: mne.Info, picks: Picks) -> list[str]:
         wanted = blank.pick("data" if picks is None else picks).ch_names
     except (ValueError, IndexError) as error:
         raise ValueError(
-            f"picks={picks!r} does not select channels of this recording "
+            f"picks={picks!r} is not a valid choice among the channels "
             f"({', '.join(info['ch_names'][:5])}, ...). Give their names or types; "
             f"None takes only brain signals. {error}"
         ) from None
