@@ -57,8 +57,8 @@ class Cohort(NamedTuple):
 
 def _read_mask(mask: Any, grid: Grid) -> NDArray:
     image = toolkit.load_image(mask)
-    inside = (np.asarray(image.dataobj) > 0).astype(np.float32)
-    inside = resample(inside, Grid.of(image), grid) >= 0.5
+    drawn = (np.asarray(image.dataobj) > 0).astype(np.float32)
+    inside = resample(drawn, Grid.of(image), grid) >= 0.5
     return inside | inside[::-1]
 
 

@@ -100,18 +100,24 @@ def _match_sides(table: Any, given: Participants) -> Participants:
 
 def _check_distinct(given: Participants) -> Participants:
     paths = [Path(path).resolve() for path in map(_path_of, given.images) if path]
-    for path, count in Counter(paths).items():
-        if count > 1:
-            toolkit.warn(
-                f"{path} is given {count} times, and counts as that many people, so "
-                "the p-values are wrong. Give one image per person."
-            )
+    ((item, count),) = Counter([*paths, *given.names]).most_common(1)
+    if count > 1:
+        toolkit.warn(
+            f"{item} is given {count} times, and counts as that many people, so the "
+            "p-values are wrong. Give one image per person."
+        )
     return given
 
 
 def _from_images(data: Any, argument: str) -> Participants:
     if isinstance(data, str | os.PathLike):
-        data = nib.load(Path(data).expanduser())
+        try:
+            data = nib.load(Path(data).expanduser())
+        except nib.filebasedimages.ImageFileError:
+            raise ValueError(
+                f"{argument} is {data}, which is neither an image nor a table "
+                f"({', '.join(_TABLE_SUFFIXES)}). Give one of those, or a list."
+            ) from None
     if isinstance(data, nib.spatialimages.SpatialImage):
         many = data.ndim > 3
         data = nib.four_to_three(toolkit.load_image(data, 4)) if many else [data]

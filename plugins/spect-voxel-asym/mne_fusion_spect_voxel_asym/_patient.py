@@ -69,6 +69,18 @@ class PatientAsymmetry(ClusterResult):
         return f"{finding}, against {n_controls} controls; not a diagnosis"
 
 
+def _choose_correction(n_people: int, alpha: float) -> str:
+    if 1 / n_people < alpha:
+        return "permutation"
+    toolkit.warn(
+        f"{n_people - 1} controls are too few for a permutation test at alpha={alpha}, "
+        "so a rotation test is used. Its p-values are too small if people differ in "
+        f"noise. Use {int(1 / alpha)} controls, or accept that with "
+        "correction='rotation'."
+    )
+    return "rotation"
+
+
 def _contrasts(n_people: int, correction: str, n_rotations: int, rng: Any) -> NDArray:
     """Set the first person against the rest, then draw that contrast's equals."""
     contrasts = np.eye(n_people)
@@ -144,7 +156,8 @@ def patient_asymmetry(
         ``"permutation"`` puts each control in the patient's place. It assumes no
         distribution, but ``p_fwe`` cannot fall below ``1 / (n_controls + 1)``.
         ``"rotation"`` has no such floor, but assumes Gaussian indices that are equally
-        noisy in everyone. ``"auto"`` permutes if that floor is below ``alpha``.
+        noisy in everyone. ``"auto"`` permutes if that floor is below ``alpha``, and
+        otherwise rotates with a warning.
     alpha : float
         The largest ``p_fwe`` of a significant cluster.
     n_permutations : int
@@ -173,7 +186,7 @@ def patient_asymmetry(
     rules = ClusterRules(threshold, cluster_threshold, alpha, atlas, atlas_labels)
     n_people = len(people.images)
     if correction == "auto":
-        correction = "permutation" if 1 / n_people < alpha else "rotation"
+        correction = _choose_correction(n_people, alpha)
     contrasts = _contrasts(n_people, correction, n_permutations, rng)
     remedy = "Raise n_permutations." if correction == "rotation" else "Add controls."
     rules.check_reachable(len(contrasts), remedy)

@@ -115,8 +115,8 @@ class ClusterResult(AsymmetryResult):
         values = ndimage.map_coordinates(
             z, Grid.of(self.z_map).to_voxels(points), order=1
         )
-        vertices = [part["vertno"] for part in src]
-        return mne.VolSourceEstimate(values[:, None], vertices, 0, 1, subject)
+        in_use = [part["vertno"] for part in src]
+        return mne.VolSourceEstimate(values[:, None], in_use, 0, 1, subject)
 
     def plot(self, show: bool = True) -> Figure:
         """Draw the significant clusters in a glass brain, and on slices.

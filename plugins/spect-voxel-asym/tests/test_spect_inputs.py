@@ -114,6 +114,9 @@ def test_small_and_repeated_groups_are_reported(images, files):
         analyse(images[:5], SIDES[:5])
     with pytest.warns(RuntimeWarning, match="given 2 times"):
         analyse([*files[:8], files[7]])
+    table = pd.DataFrame({"id": list("abcdefgha"), "image": files, "side": SIDES})
+    with pytest.warns(RuntimeWarning, match="a is given 2 times"):
+        analyse(table, None)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def controls():
 @pytest.mark.parametrize("side", ["left", "right"])
 @pytest.mark.parametrize(("n", "correction"), [(10, "rotation"), (24, "permutation")])
 def test_the_side_of_a_deficit_is_found(controls, side, n, correction):
-    result = analyse(*scans([side]), controls[:n])
+    result = analyse(*scans([side]), controls[:n], correction=correction)
     cluster, focus = result.clusters.iloc[0], on_side(FOCUS, side)
     assert (result.side, cluster.side, result.correction) == (side, side, correction)
     assert ball(cluster[["x", "y", "z"]].to_numpy(float), focus)
@@ -52,7 +52,7 @@ def test_an_asymmetry_that_everyone_has_is_normal():
 
 def test_t_is_crawford_and_howells(controls):
     people = [*scans(["left"]), *controls[:8]]
-    result = analyse(people[0], people[1:], fwhm=None)
+    result = analyse(people[0], people[1:], fwhm=None, correction="rotation")
     points = positions()[ball(positions(), [-36, -12, 0], 24)]
     here, there = np.swapaxes(
         [value_at(i, [points, points * [-1, 1, 1]]) for i in people], 0, 1
@@ -80,6 +80,13 @@ def test_healthy_people_are_flagged_one_time_in_twenty(n, correction):
     assert stats.binomtest(errors, 200, 0.05).pvalue > 0.005
 
 
+def test_rotation_is_chosen_only_for_few_controls_and_says_so(controls):
+    (patient,) = scans(["left"])
+    assert analyse(patient, controls[:20]).correction == "permutation"
+    with pytest.warns(RuntimeWarning, match="Use 20 controls"):
+        assert analyse(patient, controls[:19]).correction == "rotation"
+
+
 def test_a_noisier_patient_gets_a_warning(controls):
     with pytest.warns(RuntimeWarning, match="p-values are too small"):
         analyse(*scans([None], noise=0.08), controls)
@@ -91,6 +98,6 @@ def test_controls_must_be_enough_and_different(controls):
         analyse(patient, controls[:2])
     copies = [nib.Nifti1Image(controls[0].dataobj * k, AFFINE) for k in (1, 2, 3)]
     with pytest.raises(ValueError, match="the same asymmetry"):
-        analyse(patient, copies)
+        analyse(patient, copies, correction="rotation")
     with pytest.warns(RuntimeWarning, match="Add controls"):
         assert analyse(patient, controls[:9], correction="permutation").side is None
