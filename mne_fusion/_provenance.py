@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
 from importlib import metadata
 from typing import Any, ParamSpec, TypeVar
 
@@ -18,6 +19,7 @@ _R = TypeVar("_R")
 _LIBRARIES = ("mne-fusion", "mne", "numpy", "scipy", "scikit-learn", "nilearn")
 _TAG = re.compile(r"\[mne-fusion:(\S+?)\]")
 _MOST_RECORDED_ITEMS = 1000
+_cited_inside: ContextVar[list[str] | None] = ContextVar("cited", default=None)
 
 
 def recorded(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -71,9 +73,18 @@ def run(record: MethodRecord, args: tuple[Any, ...], options: dict[str, Any]) ->
     bound = _contract.bind(record, function, args, options)
     bound.apply_defaults()
     (_, data), *arguments = bound.arguments.items()
+    data = args[0] if args else data
     _contract.check_input(record, data)
-    with mne.use_log_level(verbose):
-        output = function(*args, **options)
+    # A method may call others, as a decoder calls a solver; they are cited with it.
+    cited = [record.citation]
+    token = _cited_inside.set(cited)
+    try:
+        with mne.use_log_level(verbose):
+            output = function(*args, **options)
+    finally:
+        _cited_inside.reset(token)
+    if (outer := _cited_inside.get()) is not None:
+        outer += cited
     _contract.check_output(record, data, output)
 
     if record.kind == "preprocessor":
@@ -84,8 +95,7 @@ def run(record: MethodRecord, args: tuple[Any, ...], options: dict[str, Any]) ->
         if parameter.kind is parameter.VAR_KEYWORD:
             given.update(given.pop(name))
     given.pop("verbose", None)
-    # Dispatch may be nested: a method can return what another one made.
-    cited = [record.citation, *output.citations, *_cited_by([data, *given.values()])]
+    cited += _cited_by([data, *given.values()])
     package = getattr(function, "__module__", "").partition(".")[0]
     output._provenance = {
         "kind": record.kind,

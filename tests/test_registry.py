@@ -68,6 +68,18 @@ def test_a_preprocessor_is_cited_by_results_made_from_its_output(evoked):
     assert evoked.info["description"] is None
 
 
+def test_a_method_cites_the_methods_that_it_calls(evoked):
+    def outer(data):
+        return Mean(value=-mf.compute_statistic(data, "mean").value)
+
+    mf.register_plugin(plugin("a"))
+    mf.register_plugin(plugin("b", method="outer", function=outer))
+    assert mf.compute_statistic(evoked, "outer").citations == [
+        "outer 1805",
+        "mean 1805",
+    ]
+
+
 def test_a_notebook_cell_can_run_twice_but_two_plugins_cannot_share_a_name():
     mf.register_plugin(plugin("first"))
     mf.register_plugin(plugin("first"))

@@ -85,8 +85,9 @@ def _cut(inst: Any, codes: dict[str, int], settings: Settings) -> mne.BaseEpochs
             next((c for name, c in codes.items() if selects(name, label[old])), 0)
             for old in inst.events[:, 2]
         ]
-        inst.events[:, 2], inst.event_id = new, dict(codes)
         inst.drop(np.equal(new, 0), reason="IGNORED")
+        inst.events[:, 2] = [code for code in new if code]
+        inst.event_id = {name: code for name, code in codes.items() if code in new}
         inst.metadata = None
         return inst.crop(settings.tmin, settings.tmax)
 
@@ -200,4 +201,5 @@ def make_trials(
                 f"No trial of {name!r} is left: all overlap BAD_ annotations or the "
                 "recording's ends, or were rejected. Shorten --tmin and --tmax."
             )
+    epochs.event_id = codes
     return epochs

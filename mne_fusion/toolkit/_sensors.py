@@ -229,7 +229,7 @@ def _check_compensation(info: mne.Info, other: mne.Info, what: str) -> None:
     if None not in grades and grades[0] != grades[1]:
         raise ValueError(
             f"The data has CTF compensation grade {grades[0]}, but {what} has grade "
-            f"{grades[1]}. Use apply_gradient_compensation({grades[1]}) on the data."
+            f"{grades[1]}. Use raw.apply_gradient_compensation({grades[1]}) first."
         )
 
 

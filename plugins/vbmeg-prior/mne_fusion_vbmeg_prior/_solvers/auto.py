@@ -12,7 +12,7 @@ from mne_fusion import toolkit
 from .baseline import baseline_mask, fit_baseline, fit_windows, scatter_matrix
 from .noise import noise_covariance
 from .search import Source, find_sources, trust
-from .signal import effective_samples, phase_locked
+from .signal import observe
 from .smoothing import smoothing_matrix
 from .windowed import WindowedInverse
 
@@ -23,8 +23,6 @@ _COLUMNS = [
     *("tmin", "tmax", "hemi", "vertex", "x", "y", "z"),
     *("spread", "change", "probability", "prior_support"),
 ]
-# Fewer trials than this cannot say how much their power varies.
-_LEAST_TRIALS = 8
 
 
 class AutoInverse(WindowedInverse):
@@ -95,20 +93,6 @@ def _background(
         fits.append((np.linalg.slogdet(model)[1], magnification, base, model))
     _, magnification, base, model = min(fits, key=lambda fit: fit[0])
     return base, base * (1 + (magnification - 1) * squared), model
-
-
-def _search(
-    candidates: NDArray, expected: NDArray, data: NDArray, rest: NDArray | None
-) -> tuple[list[Source], Source]:
-    """Search the average if that is what stands out, and else the trials' power."""
-    average, stands_out = phase_locked(data, rest)
-    if stands_out or len(data) < _LEAST_TRIALS:
-        return find_sources(candidates, expected, average)
-    patterns = candidates[:: max(len(candidates) // 200, 1)]
-    patterns = patterns / np.linalg.norm(patterns, axis=1, keepdims=True).clip(1e-300)
-    return find_sources(
-        candidates, expected, data, effective_samples(data, rest, patterns)
-    )
 
 
 def _describe(source: Source, cortex: toolkit.Cortex) -> dict[str, object]:
@@ -198,7 +182,8 @@ def fit_vbmeg_auto(
     windows = np.array([inst.times[span][[0, -1]] for span in spans])
     rows, variance, weights = [], [], []
     for span in toolkit.progress(spans, "vbmeg-auto windows"):
-        found, unproven = _search(candidates, expected, data[:, :, span], quiet)
+        observed = observe(data[:, :, span], quiet, candidates)
+        found, unproven = find_sources(candidates, expected, observed)
         times = {"tmin": inst.times[span][0], "tmax": inst.times[span][-1]}
         rows += [times | _describe(source, space.cortex) for source in found]
         # The unproven source keeps the filter open where the prior and any weak

@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, special
 
+from .signal import Average, PowerChange
+
 _STRONG_EVIDENCE = np.log(19)  # a probability of 0.95 at even odds
-# Head models are wrong by some 15 %, in about five directions. That share of a signal's
-# energy counts as noise, or ghost sources would be found to explain it.
-_MODEL_ERROR = 0.15**2 / 5
+_DEEPEST = 1000  # the most that suppression can divide a power by
 _MOST_SOURCES = 12
 _MOST_SWEEPS = 6
 _TRUST = (np.arange(100) + 0.5) / 100
@@ -47,7 +47,7 @@ def _bayes_factors(
     power: NDArray, n_samples: float, sign: int
 ) -> tuple[NDArray, NDArray]:
     """Return the log Bayes factor and the mean size of g for each r / T, from a table."""
-    top = max(1e4, 10 * power.max()) if sign > 0 else 20
+    top = max(1e4, 10 * power.max()) if sign > 0 else _DEEPEST - 1
     ratios = np.geomspace(n_samples**-0.5, top, 80 + int(n_samples**0.5))
     g = (1 + ratios) ** sign - 1
     knots = np.union1d(np.linspace(0, power.max(), 100), np.linspace(0, 4, 200))
@@ -59,55 +59,31 @@ def _bayes_factors(
 
 class _Problem:
     def __init__(
-        self,
-        candidates: NDArray,
-        expected: NDArray,
-        data: NDArray,
-        n_samples: float | None,
+        self, candidates: NDArray, expected: NDArray, data: Average | PowerChange
     ) -> None:
         self.norms = np.linalg.norm(candidates, axis=1).clip(1e-300)
         self.unit = (candidates / self.norms[:, None]).astype(np.float32)
-        self.expected = expected
-        self.columns = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
-        self.is_power = n_samples is not None
-        self.n_samples = n_samples or self.columns.shape[1]
-        if self.is_power:
-            # Only the covariance matters, and it has one level of noise.
-            self.columns = self.columns @ self.columns.T / self.columns.shape[1]
-        self.rescale([])
+        self.expected, self.data = expected, data
+        self.observed = data.covariance(self.covariance([]))
 
     def covariance(self, sources: list[Source]) -> NDArray:
         """Return Σ, in which no direction loses more than a source alone could take."""
-        total = np.eye(len(self.columns)) + sum(s.covariance for s in sources)
-        variances, axes = linalg.eigh(total)
-        return axes * variances.clip(0.04) @ axes.T
-
-    def rescale(self, sources: list[Source]) -> None:
-        """Fit the level of the noise, which the baseline gives only roughly.
-
-        A drift or a general change of power then counts as noise: only a pattern that
-        a source can make is evidence of one.
-        """
-        solved = linalg.solve(self.covariance(sources), self.columns, assume_a="pos")
-        if self.is_power:
-            self.observed = self.columns * len(solved) / np.trace(solved)
-            return
-        excess = np.sum(self.columns**2, axis=0) - len(solved)
-        least = 1 + _MODEL_ERROR * excess.clip(0)
-        level = np.maximum(np.mean(solved * self.columns, axis=0), least)
-        self.observed = self.columns / level @ self.columns.T / self.n_samples
+        noise = self.data.noise
+        ratios, axes = linalg.eigh(noise + sum(s.covariance for s in sources), noise)
+        patterns = noise @ axes
+        return patterns * ratios.clip(1 / _DEEPEST) @ patterns.T
 
     def source(self, others: list[Source]) -> Source:
         """Return the posterior of one more source."""
         power, axes = linalg.eigh(self.observed, self.covariance(others))
         squares = np.square(self.unit @ axes.astype(np.float32))
-        weights = np.array([np.ones(len(power)), power.clip(0)], np.float32)
+        weights = np.array([np.ones(len(power)), power], np.float32)
         q, p = (weights @ squares.T).astype(float).clip(1e-30)
         w = trust([other.prior_support for other in others])
         chance = w * self.expected + (1 - w) / len(q)
-        signs, options = (1, -1) if self.is_power else (1,), []
+        signs, options = self.data.signs, []
         for sign in signs:
-            log_factor, size = _bayes_factors(p / q, self.n_samples, sign)
+            log_factor, size = _bayes_factors(p / q, self.data.n_samples, sign)
             factor = np.exp(log_factor - log_factor.max())
             evidence = np.log(factor @ chance / len(signs)) + log_factor.max()
             options.append((evidence, sign, factor, size))
@@ -123,7 +99,7 @@ class _Problem:
     def refine(self, sources: list[Source], n_sweeps: int) -> None:
         """Update the sources in turn until they stay put."""
         for _ in range(n_sweeps):
-            self.rescale(sources)
+            self.observed = self.data.covariance(self.covariance(sources))
             moved = 0.0
             for k, old in enumerate(sources):
                 sources[k] = self.source(sources[:k] + sources[k + 1 :])
@@ -133,19 +109,14 @@ class _Problem:
 
 
 def find_sources(
-    candidates: NDArray,
-    expected: NDArray,
-    data: NDArray,
-    n_samples: float | None = None,
+    candidates: NDArray, expected: NDArray, data: Average | PowerChange
 ) -> tuple[list[Source], Source]:
     """Return the sources with strong evidence, and the next one, which lacks it.
 
-    ``candidates`` (n_candidates, rank) are lead fields and ``data`` is (n_trials, rank,
-    n), both in a space where noise is white. ``expected`` is the prior's probability of
-    each candidate. Without ``n_samples`` the data's columns are independent signals.
-    With it, the data's power may have risen or fallen, and is worth that many samples.
+    ``candidates`` (n_candidates, rank) are lead fields in a space where noise is white,
+    and ``expected`` is the prior's probability of each.
     """
-    problem = _Problem(candidates, expected, data, n_samples)
+    problem = _Problem(candidates, expected, data)
     sources: list[Source] = []
     for _ in range(min(_MOST_SOURCES, max(candidates.shape[1] // 3, 1))):
         new = problem.source(sources)

@@ -8,11 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, ndimage, special
 
+from .baseline import scatter_matrix
+
 _ORDERS = (1, 2, 4, 8, 16, 32)
 _FALSE_DISCOVERIES = 0.05
 _FEWEST = 3
 # Weaker noise than this, relative to its peak, is the stop band of a filter.
 _STOP_BAND = 1e-3
+# Head models are wrong by some 15 %, in about five directions. That share of a signal's
+# energy counts as noise, or ghost sources would be found to explain it.
+_MODEL_ERROR = 0.15**2 / 5
+# Fewer trials than this cannot say how much their power varies.
+_LEAST_TRIALS = 8
 
 
 def noise_autocovariance(rest: NDArray, n_lags: int) -> NDArray:
@@ -69,26 +76,69 @@ def _spectrum(data: NDArray, rest: NDArray | None) -> NDArray:
     return columns[..., passed] / np.sqrt(noise[passed]) if passed.any() else columns
 
 
-def phase_locked(data: NDArray, rest: NDArray | None) -> tuple[NDArray, bool]:
-    """Return the frequencies of the average that carry signal, shape (1, rank, n).
+class Average:
+    """The frequencies of the trials' average that carry signal, shape (rank, n)."""
 
-    The inputs have the shape (n_trials, rank, n_times). The flag says whether these
-    frequencies stand out more than those of the separate trials do.
+    signs: tuple[int, ...] = (1,)
+
+    def __init__(self, columns: NDArray) -> None:
+        self.columns, self.noise = columns, np.eye(len(columns))
+        self.n_samples: float = columns.shape[1]
+
+    def covariance(self, model: NDArray) -> NDArray:
+        """Return S / T, with each frequency's noise as high as fits the model best.
+
+        A drift then counts as noise: only a pattern that a source can make is evidence
+        of one.
+        """
+        solved = linalg.solve(model, self.columns, assume_a="pos")
+        excess = np.sum(self.columns**2, axis=0) - len(solved)
+        least = 1 + _MODEL_ERROR * excess.clip(0)
+        level = np.maximum(np.mean(solved * self.columns, axis=0), least)
+        return self.columns / level @ self.columns.T / self.n_samples
+
+
+class PowerChange:
+    """The trials' covariance against the baseline's. Power may rise or fall."""
+
+    signs: tuple[int, ...] = (1, -1)
+
+    def __init__(self, data: NDArray, rest: NDArray | None, patterns: NDArray) -> None:
+        change = np.mean((patterns @ data) ** 2, axis=-1)
+        identity = resting = np.eye(data.shape[1])
+        if rest is not None:
+            # The whitening is an estimate, whose error must not pass for a change.
+            resting = np.divide(*scatter_matrix(rest))
+            change -= np.mean((patterns @ rest) ** 2, axis=-1)
+        # Rhythms wax and wane. So T is the number of Gaussian samples that would
+        # measure power along the unit patterns as precisely as the trials do.
+        variance = np.mean(change.var(axis=0, ddof=1)) / len(data)
+        self.n_samples: float = 2 / max(variance, 2 / data[:, 0].size)
+        # Added to both sides, this steadies the directions that so few samples miss.
+        ridge = identity * len(identity) / self.n_samples
+        self.noise = resting + ridge
+        self.during = np.divide(*scatter_matrix(data)) + ridge
+
+    def covariance(self, model: NDArray) -> NDArray:
+        """Return S / T, rid of any general change of level."""
+        solved = linalg.solve(model, self.during, assume_a="pos")
+        return self.during * len(model) / np.trace(solved)
+
+
+def observe(
+    data: NDArray, rest: NDArray | None, candidates: NDArray
+) -> Average | PowerChange:
+    """Take the average if that is what stands out, and else the trials' power.
+
+    ``data`` and ``rest`` have the shape (n_trials, rank, n_times), and the candidates'
+    lead fields (n_candidates, rank).
     """
     columns = _spectrum(data, rest)
-    average = columns.sum(axis=0, keepdims=True) / np.sqrt(len(columns))
-    chosen, gain = _standing_out(average)
-    return chosen, gain > _standing_out(columns)[1]
-
-
-def effective_samples(data: NDArray, rest: NDArray | None, patterns: NDArray) -> float:
-    """Count the independent Gaussian samples that would measure power as precisely.
-
-    Rhythms wax and wane, and the baseline is an estimate too. So the count comes from
-    how much the change of power along unit ``patterns`` (n, rank) varies over trials.
-    """
-    change = np.mean((patterns @ data) ** 2, axis=-1)
-    if rest is not None:
-        change -= np.mean((patterns @ rest) ** 2, axis=-1)
-    variance = np.mean(change.var(axis=0, ddof=1)) / len(data)
-    return 2 / max(variance, 2 / data[:, 0].size)
+    chosen, gain = _standing_out(
+        columns.sum(axis=0, keepdims=True) / np.sqrt(len(data))
+    )
+    if len(data) < _LEAST_TRIALS or gain > _standing_out(columns)[1]:
+        return Average(chosen[0])
+    patterns = candidates[:: max(len(candidates) // 200, 1)]
+    norms = np.linalg.norm(patterns, axis=1, keepdims=True)
+    return PowerChange(data, rest, patterns / norms.clip(1e-300))

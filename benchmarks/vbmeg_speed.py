@@ -1,0 +1,193 @@
+"""VBMEG's speed against the plain loop, its scaling, and its memory.
+
+python benchmarks/vbmeg_speed.py [real] [windows] [scaling] [peers]
+
+The first two and the last need the real EEG, found through MNE_DATASETS_EEGBCI_PATH.
+"""
+
+import sys
+
+import mne
+import numpy as np
+from harness import peak_memory, timed
+from nilearn.datasets import load_sample_motor_activation_image
+
+import mne_fusion as mf
+from mne_fusion_vbmeg_prior import validation
+from mne_fusion_vbmeg_prior._solvers.baseline import fit_baseline, scatter_matrix
+from mne_fusion_vbmeg_prior._solvers.smoothing import smoothing_matrix
+
+GAMMA = 10.0
+PAPER = dict(baseline=(None, -1.0), tmin=-1.0, tmax=0.2, window=0.1, step=0.05)
+
+
+def plain_loop(L, S, T, nu0, noise, max_iter=1000):
+    """Iterate the fast rule as written, to the solver's own tolerance or max_iter."""
+    nu = nu0
+    for iteration in range(1, max_iter + 1):  # noqa: B007
+        sigma = L * nu @ L.T + noise * np.eye(len(L))
+        precision = np.linalg.inv(sigma)
+        solved = precision @ L
+        q = np.sum(L * solved, axis=0)
+        P = nu**2 * np.sum(solved * (S @ solved), axis=0)
+        F = -T / 2 * np.linalg.slogdet(sigma)[1] - np.sum(precision * S) / 2
+        F += GAMMA * np.sum(np.log(nu0 / nu) - nu0 / nu + 1)
+        old, nu = nu, (2 * GAMMA * nu0 + P) / (2 * GAMMA + T * nu * q)
+        if np.abs(nu / old - 1).max() < 1e-4:
+            break
+    return F, iteration
+
+
+def compare(name, epochs, forward, prior, **options):
+    """Time the whole of fit_inverse against the plain loop alone."""
+    mf.fit_inverse(epochs, forward, prior=prior, baseline=options["baseline"], tol=10)
+    ours, inverse = timed(
+        lambda: mf.fit_inverse(epochs, forward, prior=prior, **options)
+    )
+    space = mf.toolkit.reduce_sensors(epochs, forward)
+    L = space.lead_field @ smoothing_matrix(forward, 0.006)
+
+    def scatter(interval):
+        return scatter_matrix(
+            space.data[..., mf.toolkit.time_mask(epochs.times, interval)]
+        )
+
+    _, noise = fit_baseline(L @ L.T, np.divide(*scatter(options["baseline"])))
+    nu0 = inverse.prior_variance
+    plain, fits = timed(
+        lambda: [plain_loop(L, *scatter(w), nu0, noise) for w in inverse.windows]
+    )
+    energies, iterations = np.transpose(fits)
+    gain = [energy[-1] for energy in inverse.free_energy] - energies
+    print(
+        f"{name}: {len(fits)} window(s). Plain {plain:.1f} s, {iterations.sum():.0f} "
+        f"iterations; ours {ours:.2f} s, {sum(map(len, inverse.free_energy))} iterations: "
+        f"{plain / ours:.1f} times faster. Our F minus the plain loop's: {gain.sum():+.1f} "
+        f"in all, {gain.min():+.2f} to {gain.max():+.2f} per window, lower by over 0.1 in "
+        f"{np.sum(gain < -0.1)}.",
+        flush=True,
+    )
+    return inverse
+
+
+def real_eeg(runs, band, tmin, tmax):
+    """Return trials of the real EEG, their forward and the motor prior."""
+    files = mne.datasets.eegbci.load_data(1, runs, update_path=False)
+    raw = mne.concatenate_raws([mne.io.read_raw_edf(f, preload=True) for f in files])
+    mne.datasets.eegbci.standardize(raw)
+    raw.set_montage("fsaverage_1005").filter(*band)
+    events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
+    epochs = mne.Epochs(raw, events, None, tmin, tmax, baseline=None, preload=True)
+    forward = mf.datasets.template_forward(epochs.info)
+    image = load_sample_motor_activation_image()
+    return epochs, forward, mf.make_prior(image, forward, "fmri", tail="both")
+
+
+def simulated(info, n_trials):
+    """Return the paper's epochs with one source in white noise, and a prior round it."""
+    forward = mf.datasets.template_forward(info)
+    gain = mne.convert_forward_solution(forward, True, True)["sol"]["data"].astype(
+        float
+    )
+    positions = mf.toolkit.Cortex.from_forward(forward).positions
+    distance = np.linalg.norm(positions - [-0.038, -0.022, 0.056], axis=1)
+    times = np.arange(-375, 51) / 250
+    background = 0.2e-9**2 * gain @ gain.T
+    root = np.linalg.cholesky(background + np.diag(np.diag(background)))
+    data = root @ np.random.default_rng(0).standard_normal(
+        (n_trials, len(gain), len(times))
+    )
+    data += np.outer(gain[:, distance.argmin()], 40e-9 * np.exp(-((times / 0.3) ** 2)))
+    prior = mf.Prior.from_forward(forward, distance < 0.018)
+    return mne.EpochsArray(data, info, tmin=-1.5), forward, prior
+
+
+def eeg_cap():
+    """Return 64 electrodes at 250 Hz."""
+    return mne.create_info(validation.cap_info().ch_names, 250.0, "eeg").set_montage(
+        "fsaverage_1005"
+    )
+
+
+def real():
+    """Fit the real motor EEG in one window."""
+    data = real_eeg([3, 7, 11], (8, 30), -1.5, 3.5)
+    compare("Real EEG", *data, baseline=(None, 0), tmin=0.5, tmax=3.5)
+
+
+def windows():
+    """Fit 80 trials in the paper's 23 windows."""
+    epochs, *model = real_eeg([3, 5, 7, 9, 11, 13], (1, 40), -1.0, 0.7)
+    compare("Real EEG", epochs[:80].shift_time(-0.5), *model, **PAPER)
+    compare("Simulated", *simulated(eeg_cap(), 80), **PAPER)
+
+
+def scaling():
+    """Show time and memory against trials, sources and channels."""
+    names = mne.channels.make_standard_montage("fsaverage_1005").ch_names[:306]
+    dense = mne.create_info(names, 250.0, "eeg").set_montage("fsaverage_1005")
+    for info, n_trials, n_vertices in [
+        (eeg_cap(), 80, 10242),
+        (eeg_cap(), 800, 10242),
+        (eeg_cap(), 80, 2562),
+        (dense, 80, 10242),
+    ]:
+        epochs, forward, prior = simulated(info, n_trials)
+        left, right = (mne.Label(np.arange(n_vertices), hemi=h) for h in ("lh", "rh"))
+        kept = prior.to_stc().in_label(left + right)
+        forward = mne.forward.restrict_forward_to_stc(forward, kept)
+        prior = mf.make_prior(kept, forward, "map")
+
+        def fit(epochs=epochs, forward=forward, prior=prior):
+            return mf.fit_inverse(epochs, forward, prior=prior, **PAPER)
+
+        memory = peak_memory(fit)
+        seconds, inverse = timed(fit)
+        iterations = sum(map(len, inverse.free_energy))
+        trials = epochs[np.arange(120) % n_trials]
+        applying = (
+            peak_memory(
+                lambda inverse=inverse, trials=trials: sum(
+                    1 for _ in inverse.apply(trials, return_generator=True)
+                )
+            )
+            if n_trials == 80 and n_vertices == 10242
+            else np.nan
+        )
+        print(
+            f"{info['nchan']} channels, {n_trials} trials, {2 * n_vertices} sources: "
+            f"{seconds:.1f} s, {iterations} iterations ({seconds / iterations * 1e3:.1f} ms "
+            f"each), {memory:.0f} MB; applying to 120 trials {applying:.0f} MB",
+            flush=True,
+        )
+
+
+def peers():
+    """Time MNE's sparse solvers on the covariance of the real fit."""
+    epochs, forward, prior = real_eeg([3, 7, 11], (8, 30), -1.5, 3.5)
+    epochs.set_eeg_reference(projection=True)
+    cov = mne.compute_covariance(epochs, tmax=0)
+    # They take an Evoked. Its columns here have the covariance of all the trials.
+    samples = np.hstack(epochs.copy().crop(0.5).get_data())
+    root = np.linalg.qr(samples.T, mode="r").T * np.sqrt(64 / samples.shape[1])
+    evoked = mne.EvokedArray(root, epochs.info)
+    fixed = mne.convert_forward_solution(forward, True, True)
+    for name, solve in {
+        "vbmeg-auto": lambda: mf.fit_inverse(
+            epochs, forward, prior=prior, method="vbmeg-auto", tmin=0.5
+        ),
+        "mixed_norm": lambda: mne.inverse_sparse.mixed_norm(
+            evoked, fixed, cov, 80, 0, None
+        ),
+        "gamma_map": lambda: mne.inverse_sparse.gamma_map(
+            evoked, fixed, cov, 1.0, 0, None, maxit=1000, tol=1e-4
+        ),
+    }.items():
+        print(f"{name}: {timed(solve)[0]:.1f} s", flush=True)
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    parts = {part.__name__: part for part in (real, windows, scaling, peers)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,93 @@
+import mne
+import numpy as np
+import pytest
+from nilearn.datasets import load_sample_motor_activation_image
+from scipy import stats
+
+import mne_fusion as mf
+
+
+@pytest.fixture(scope="module")
+def fists(read_motor_run):
+    raw = mne.concatenate_raws(
+        [read_motor_run(run).filter(8, 30) for run in (3, 7, 11)]
+    )
+    events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
+    epochs = mne.Epochs(
+        raw, events, dict(left=1, right=2), -1.5, 3.5, None, preload=True
+    )
+    return epochs, mf.datasets.template_forward(epochs.info)
+
+
+@pytest.mark.parametrize("method", ["vbmeg", "vbmeg-auto"])
+def test_motor_power_falls_opposite_the_moving_hand(fists, method):
+    epochs, forward = fists
+    prior = mf.make_prior(
+        load_sample_motor_activation_image(), forward, "fmri", tail="both"
+    )
+    inverse = mf.fit_inverse(epochs, forward, prior=prior, method=method, tmin=0.5)
+    cortex, moving, power = prior.cortex, epochs.copy().crop(0.5), []
+    for hemi, x in (("lh", -0.038), ("rh", 0.038)):
+        near = np.linalg.norm(cortex.positions - [x, -0.022, 0.056], axis=1) < 0.02
+        label = mne.Label(np.concatenate(cortex.vertices)[near], hemi=hemi)
+        trials = inverse.apply(moving, label=label, return_generator=True)
+        power.append([np.log(np.mean(stc.data**2)) for stc in trials])
+    left_minus_right, left_hand = np.subtract(*power), epochs.events[:, 2] == 1
+    assert (
+        stats.ttest_ind(left_minus_right[left_hand], left_minus_right[~left_hand])[0]
+        > 2.5
+    )
+
+
+def test_the_nirs_prior_lies_under_the_optodes_and_opposite_the_hand(data_dir, forward):
+    raw = mne.io.read_raw(data_dir / "nirs-tapping-left-right/sub-1_raw.fif")
+    density = mne.preprocessing.nirs.optical_density(raw)
+    haemo = mne.preprocessing.nirs.beer_lambert_law(density)
+    clean = mf.preprocess(haemo, "skin-pca", hrf="flexible")
+    midpoints = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+    shares = {}
+    for hand in ("LEFT", "RIGHT"):
+        prior = mf.make_prior(clean, forward, "nirs", event_id=hand)
+        seen = forward["source_rr"][prior.coverage]
+        assert (
+            np.linalg.norm(seen[:, None] - midpoints, axis=2).min(axis=1).max() < 0.05
+        )
+        shares[hand] = prior.activity[prior.cortex.is_left].sum() / prior.activity.sum()
+    assert shares["RIGHT"] > shares["LEFT"]
+
+
+@pytest.fixture(scope="module")
+def sample(data_dir, coarsen):
+    evoked = mne.read_evokeds(data_dir / "meg-sample/test-ave.fif.gz", 0, (None, 0))
+    cov = mne.read_cov(data_dir / "meg-sample/test-cov.fif.gz")
+    evoked.info["bads"] = ["MEG 2443", "EEG 053"]
+    return evoked, coarsen(mf.datasets.template_forward(evoked.info)), cov
+
+
+@pytest.mark.parametrize("picks", [["meg"], ["eeg"], ["meg", "eeg"]], ids="+".join)
+def test_meg_and_eeg_run_with_projectors_and_bad_channels(sample, picks):
+    evoked, forward, cov = sample[0].copy().pick(picks), *sample[1:]
+    for depth in (None, 0.8):
+        operator = mne.minimum_norm.make_inverse_operator(
+            evoked.info, forward, cov, depth=depth, fixed=True
+        )
+        expected = mne.minimum_norm.apply_inverse(evoked, operator, 1 / 9, "MNE").data
+        found = mf.fit_inverse(evoked, forward, cov, method="minimum-norm", depth=depth)
+        np.testing.assert_allclose(
+            found.apply(evoked).data, expected, atol=1e-4 * np.abs(expected).max()
+        )
+
+    # A dipole planted in the real noise comes back in its place.
+    cortex, fixed = found.cortex, mne.convert_forward_solution(forward, True, True)
+    source = np.linalg.norm(cortex.positions - [0.05, -0.02, 0.008], axis=1).argmin()
+    pattern = fixed["sol"]["data"][
+        [fixed.ch_names.index(n) for n in evoked.ch_names], source
+    ]
+    evoked.data += np.outer(
+        pattern, 600e-9 * np.exp(-(((evoked.times - 0.3) / 0.05) ** 2))
+    )
+    for options in (dict(noise_cov=cov, eyes=True), dict(method="vbmeg-auto")):
+        inverse = mf.fit_inverse(evoked, forward, tmin=0.25, tmax=0.35, **options)
+        assert not set(evoked.info["bads"]) & set(inverse.info["ch_names"])
+        peak = np.abs(inverse.apply(evoked).crop(0.3, 0.3).data).argmax()
+        assert np.linalg.norm(cortex.positions[peak] - cortex.positions[source]) < 0.025

@@ -1,0 +1,169 @@
+import threading
+import time
+
+import mne
+import numpy as np
+import pytest
+from mne.io.constants import FIFF
+
+import mne_fusion as mf
+from mne_fusion.datasets import _template
+from mne_fusion.datasets._cache import cached
+
+
+def test_the_template_is_an_ordinary_forward_on_fsaverage5(forward):
+    assert isinstance(forward, mne.Forward)
+    assert [hemi["vertno"].tolist() for hemi in forward["src"]] == [
+        list(range(10242))
+    ] * 2
+    cortex = mf.toolkit.Cortex.from_forward(forward)
+    assert cortex.positions[cortex.is_left, 0].mean() < -0.025
+    assert cortex.positions[~cortex.is_left, 0].mean() > 0.025
+
+
+def test_potentials_resemble_those_of_a_sphere_in_sign_and_size(
+    eeg_info, coarse_forward
+):
+    sphere = mne.make_sphere_model(
+        "auto", "auto", eeg_info, (0.87, 0.92, 1.0), (0.33, 0.0042, 0.33)
+    )
+    simple = mne.make_forward_solution(
+        eeg_info, "fsaverage", _coarse_source_space(), sphere
+    )
+    vertices = [hemi["vertno"] for hemi in simple["src"]]
+    stc = mne.SourceEstimate(np.zeros((simple["nsource"], 1)), vertices, 0, 1)
+    ours, theirs = (
+        gain - gain.mean(axis=0)
+        for model in (mne.forward.restrict_forward_to_stc(coarse_forward, stc), simple)
+        for gain in [model["sol"]["data"]]
+    )
+    sizes = np.linalg.norm(ours, axis=0), np.linalg.norm(theirs, axis=0)
+    assert np.median(np.sum(ours * theirs, axis=0) / np.prod(sizes, axis=0)) > 0.95
+    assert 0.7 < np.median(np.divide(*sizes)) < 1.4
+
+
+def _coarse_source_space():
+    surfaces = {
+        f"surf/{hemi[0]}h.{kind}": _template.template_mesh(kind, hemi)
+        for hemi in ("left", "right")
+        for kind in ("white", "sphere")
+    }
+    with _template._subjects_dir(surfaces) as folder:
+        return mne.setup_source_space(
+            "fsaverage", "ico2", "white", folder, add_dist=False
+        )
+
+
+def test_ctf_compensation_subtracts_the_reference_sensors(monkeypatch, tmp_path):
+    monkeypatch.setenv("MNE_FUSION_CACHE", str(tmp_path))
+    monkeypatch.setattr(_template, "_source_space", _coarse_source_space)
+    places = [(-0.06, 0.02, 0.17), (0.06, 0.02, 0.17), (0, 0, 0.22)]
+
+    def helmet(types):
+        info = mne.create_info(["A", "B", "R"], 100.0, types)
+        info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+        for channel, place in zip(info["chs"], places, strict=True):
+            channel["loc"][:] = [*place, *np.eye(3).ravel()]
+            channel["coil_type"] = FIFF.FIFFV_COIL_CTF_REF_MAG
+            channel["coord_frame"] = FIFF.FIFFV_COORD_DEVICE
+        return info
+
+    a, b, reference = mf.datasets.template_forward(helmet("mag"))["sol"]["data"]
+    info = helmet(["mag", "mag", "ref_meg"])
+    matrix = dict(
+        nrow=2,
+        ncol=1,
+        row_names=["A", "B"],
+        col_names=["R"],
+        data=np.array([[0.5], [-2.0]]),
+    )
+    info["comps"].append(
+        dict(
+            ctfkind=1,
+            kind=1,
+            save_calibrated=False,
+            rowcals=np.ones(2),
+            colcals=np.ones(1),
+            data=matrix,
+        )
+    )
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(size=(3, 9)), info)
+    evoked = mne.EvokedArray(raw.get_data(), info)
+    raw.apply_gradient_compensation(1)
+    compensated = mne.EvokedArray(raw.get_data(), raw.info)
+    forward = mf.datasets.template_forward(compensated.info)
+    expected = np.array([a - 0.5 * reference, b + 2 * reference])
+    np.testing.assert_allclose(
+        forward["sol"]["data"], expected, atol=1e-4 * np.abs(a).max()
+    )
+    inverse = mf.fit_inverse(compensated, forward, method="minimum-norm")
+    inverse.save(tmp_path / "inverse.h5")
+    assert mf.read_result(tmp_path / "inverse.h5").apply(compensated).data.shape == (
+        324,
+        9,
+    )
+    with pytest.raises(ValueError, match="compensation grade 0"):
+        inverse.apply(evoked)
+
+
+def test_positions_are_checked_before_any_work(eeg_info, monkeypatch, forward):
+    monkeypatch.setattr(_template, "cached", lambda *args: forward.copy())
+
+    def scaled(factor):
+        info = eeg_info.copy()
+        for channel in info["chs"]:
+            channel["loc"][:3] *= factor
+        return info
+
+    with pytest.warns(RuntimeWarning, match="fit the template head badly"):
+        mf.datasets.template_forward(scaled(0.82))
+    with pytest.raises(ValueError, match="in metres"):
+        mf.datasets.template_forward(scaled(1000))
+    with pytest.raises(ValueError, match="no sensor position"):
+        mf.datasets.template_forward(scaled(np.nan))
+    with pytest.raises(ValueError, match="three values"):
+        mf.datasets.template_forward(eeg_info, (0.33,))
+
+
+def test_the_cache_is_built_once_by_rivals_and_again_when_damaged(
+    monkeypatch, tmp_path
+):
+    monkeypatch.setenv("MNE_FUSION_CACHE", str(tmp_path))
+    builds, found = [], []
+
+    def write(path):
+        builds.append(path)
+        path.write_text("1")
+        time.sleep(0.2)
+        path.write_text("123")
+
+    def fetch():
+        found.append(cached("number", write, lambda path: int(path.read_text())))
+
+    rivals = [threading.Thread(target=fetch) for _ in range(3)]
+    for rival in rivals:
+        rival.start()
+        time.sleep(0.05)
+    for rival in rivals:
+        rival.join()
+    assert (found, len(builds)) == ([123] * 3, 1)
+    (tmp_path / "number").write_text("damaged")
+    fetch()
+    monkeypatch.setenv("MNE_FUSION_CACHE", str(tmp_path / "number" / "below a file"))
+    with pytest.warns(RuntimeWarning, match="cannot be cached"):
+        fetch()
+    assert found == [123] * 5
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_the_left_hemisphere_is_drawn_on_the_left(coarse_forward, own):
+    model = coarse_forward.copy()
+    for hemi in model["src"] if own else ():
+        hemi["subject_his_id"] = "own"
+    values = (np.arange(1284) < 642).astype(float)
+    fig = mf.viz.plot_cortex(values, model, views=["dorsal"], cmap="Reds")
+    faces = fig.axes[0].collections[0]
+    x = np.array([path.vertices[:, 0].mean() for path in faces.get_paths()])
+    red = faces.get_facecolor()[:, 0] > 2 * faces.get_facecolor()[:, 1]
+    assert len(x) > 1000
+    np.testing.assert_array_equal(red, x < 0)
