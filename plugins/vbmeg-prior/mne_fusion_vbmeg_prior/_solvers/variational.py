@@ -1,12 +1,8 @@
 """Maximise VBMEG's free energy over the source variances. Plain arrays only.
 
-    Σ = L diag(ν) Lᵀ + σ² I
-    F = −(T/2) ln|Σ| − ½ tr(Σ⁻¹ S) + Σᵢ γᵢ (ln(ν₀ᵢ/νᵢ) − ν₀ᵢ/νᵢ + 1)
-
-The fixed-point rule ν ← (2γν₀ + P) / (2γ + Tνq) creeps for hundreds of iterations while
-neighbouring sources compete. Here it preconditions L-BFGS in ln ν, and a step is taken
-only if it raises F. Sensors are whitened by the prior's Σ and sources scaled by ν₀, so
-the two large products per iteration are safe in single precision.
+The fixed-point rule creeps for hundreds of iterations while neighbouring sources
+compete. Here it preconditions L-BFGS in ln ν, which mostly works on the few sources
+that the data pulls on. A step is taken only if it raises the free energy.
 """
 
 from collections import deque
@@ -17,10 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from .free_energy import State, Window
+
 _MEMORY = 10
 _LONGEST_STEP = 1.0  # in ln ν; longer ones leap between the optima of F
-_BLOCK = 2**16  # values of the lead field that stay in the processor's cache
-_SINGLE_PRECISION_CONDITION = 3e4
+# A source is held between full passes if the data's terms in its update are less than
+# this share of the prior's. Holding pays only if it spares most of them.
+_WEAK_PULL = 0.2
+_MOST_FREE = 0.4
+_STEPS_BETWEEN_PASSES = 20
 
 
 class Fit(NamedTuple):
@@ -30,64 +31,6 @@ class Fit(NamedTuple):
     precision: NDArray
     free_energy: NDArray
     converged: bool
-
-
-class _State(NamedTuple):
-    ratio: NDArray  # ν / ν₀
-    log_ratio: NDArray
-    covariance: NDArray  # Σ, whitened
-    axes: NDArray  # V, with VᵀΣV = I and VᵀSV = diag(power)
-    power: NDArray
-    free_energy: float
-
-
-class _Window:
-    """One window's free energy and its fixed-point rule."""
-
-    def __init__(
-        self, gain: NDArray, confidence: NDArray, scatter: NDArray, n_samples: int
-    ) -> None:
-        self.gain, self.confidence = gain, confidence
-        self.scatter, self.n_samples = scatter, n_samples
-        rows = max(_BLOCK // gain.shape[1], 512)
-        self.blocks = [slice(i, i + rows) for i in range(0, len(gain), rows)]
-
-    def state(self, log_ratio: NDArray, near: _State | None = None) -> _State:
-        """Evaluate F. Only the change of Σ is computed, so rounding shrinks with it."""
-        ratio = np.exp(log_ratio)
-        change = (ratio - (near.ratio if near else 1)).astype(self.gain.dtype)
-        covariance = near.covariance.copy() if near else np.eye(self.gain.shape[1])
-        for rows in self.blocks:
-            if change[rows].any():
-                covariance += (self.gain[rows] * change[rows, None]).T @ self.gain[rows]
-        covariance = (covariance + covariance.T) / 2
-        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-        whitener = linalg.lapack.dtrtri(factor, lower=True)[0]
-        # An upper bound on the condition number, within a factor of the rank squared.
-        condition = np.sum(factor**2) * np.sum(whitener**2) / len(factor)
-        if self.gain.dtype == np.float32 and condition > _SINGLE_PRECISION_CONDITION:
-            raise linalg.LinAlgError("Σ is too ill-conditioned for single precision")
-        power, axes = np.linalg.eigh(whitener @ self.scatter @ whitener.T)
-        free_energy = (
-            -self.n_samples * np.log(np.diag(factor)).sum()
-            - power.sum() / 2
-            + self.confidence @ (1 - log_ratio - 1 / ratio)
-        )
-        return _State(
-            ratio, log_ratio, covariance, whitener.T @ axes, power, free_energy
-        )
-
-    def rule(self, state: _State) -> tuple[NDArray, NDArray]:
-        """Return the numerator and denominator of the factor that updates ν."""
-        axes = state.axes.astype(self.gain.dtype)
-        weights = np.array([np.ones(len(axes)), state.power.clip(0)], axes.dtype)
-        forms = np.empty((2, len(self.gain)))
-        for rows in self.blocks:
-            rotated = self.gain[rows] @ axes
-            forms[:, rows] = weights @ np.square(rotated, out=rotated).T
-        q, p = forms * state.ratio
-        twice = 2 * self.confidence
-        return twice / state.ratio + p, twice + self.n_samples * q
 
 
 def _quasi_newton(gradient: NDArray, scale: NDArray, history: deque) -> NDArray:
@@ -104,10 +47,12 @@ def _quasi_newton(gradient: NDArray, scale: NDArray, history: deque) -> NDArray:
 
 
 def _climb(
-    window: _Window, state: _State, max_iter: int, tol: float
-) -> tuple[_State, list[float], bool]:
+    window: Window, state: State, max_iter: int, tol: float
+) -> tuple[State, list[float], bool]:
+    """Run L-BFGS. Return the last state, F after each step, and whether it settled."""
     history: deque = deque(maxlen=_MEMORY)
-    energies, previous = [state.free_energy], None
+    energies: list[float] = []
+    previous = None
     for _ in range(max_iter):
         numerator, denominator = window.rule(state)
         gradient = (numerator - denominator) / 2
@@ -140,6 +85,39 @@ def _climb(
     return state, energies, False
 
 
+def _maximise(
+    window: Window, state: State, max_iter: int, tol: float
+) -> tuple[State, list[float], bool]:
+    """Alternate one step of all sources with many of those that the data pulls on."""
+    energies = [state.free_energy]
+    while (left := max_iter + 1 - len(energies)) > 0:
+        numerator, denominator = window.rule(state)
+        plain = np.log(numerator / denominator)
+        if np.abs(plain).max() < tol:
+            return state, energies, True
+        pull = np.maximum(numerator, denominator) / (2 * window.confidence) - 1
+        free = pull > _WEAK_PULL
+        trial = window.state(state.log_ratio + plain, state)
+        rose = trial.free_energy > state.free_energy
+        if free.mean() > _MOST_FREE or not (rose or free.any()):
+            break
+        if rose:
+            state = trial
+            energies.append(state.free_energy)
+        # There is no use in settling further than the held sources are about to move.
+        near_enough = max(tol / 2, np.abs(plain[~free]).max() / 10)
+        steps = min(_STEPS_BETWEEN_PASSES, left - rose) if free.any() else 0
+        part, more, _ = _climb(*window.restricted(state, free), steps, near_enough)
+        if not (rose or more):
+            break
+        log_ratio = state.log_ratio.copy()
+        log_ratio[free] = part.log_ratio
+        state = part._replace(ratio=np.exp(log_ratio), log_ratio=log_ratio)
+        energies += more
+    state, more, converged = _climb(window, state, max_iter + 1 - len(energies), tol)
+    return state, energies + more, converged
+
+
 def fit_variances(
     lead_field: NDArray,
     prior_variance: NDArray,
@@ -167,7 +145,7 @@ def fit_variances(
     last = None
     for scatter, n_samples in scatters:
         for gain in gains:
-            window = _Window(
+            window = Window(
                 gain, confidence, whitener.T @ scatter @ whitener, n_samples
             )
             try:
@@ -180,7 +158,7 @@ def fit_variances(
                     start = window.state(
                         last.log_ratio.clip(max=0), None if grown else last
                     )
-                state, energies, converged = _climb(window, start, max_iter, tol)
+                state, energies, converged = _maximise(window, start, max_iter, tol)
                 break
             except linalg.LinAlgError:
                 if gain is exact:
