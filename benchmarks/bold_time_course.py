@@ -26,12 +26,12 @@ def event_related(folder: Path) -> None:
     scans = np.flatnonzero(table["events"])
     events = pd.DataFrame({"onset": 2.0 * scans, "trial_type": table["events"][scans]})
     bold, options = table[["bold"]], {"t_r": 2.0, "units": "raw"}
-    for estimator in ("average", "fir"):
+    for estimator in ("average", "auto"):
         with warnings.catch_warnings(action="ignore"):  # the responses overlap
             result = mf.compute_statistic(
                 bold, "bold-time-course", events=events, estimator=estimator, **options
             )
-        print(estimator, result.peaks().round(2), sep="\n")
+        print(result.estimator, result.peaks().round(2), sep="\n")
     early, same, late = (
         mf.compute_statistic(
             bold, "bold-latency", events=events.eval(f"onset = onset + {s}"), **options

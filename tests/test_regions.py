@@ -66,6 +66,19 @@ def test_tables_of_series_and_centres_are_read(tmp_path):
     assert spheres.loc["STN", "radius"] == 3
 
 
+def test_spheres_keep_names_from_an_index_or_from_numbers():
+    table = pd.DataFrame(CENTERS, index=[*"xyz"]).T
+    assert list(toolkit.read_spheres(table).index) == ["left", "right"]
+    assert toolkit.read_spheres({4: (1, 2, 3)}, {4: 8}).loc["4", "radius"] == 8
+
+
+def test_runs_are_matched_by_region_and_errors_name_the_run():
+    runs = toolkit.read_bold_runs([TABLE, TABLE[["b", "a"]]], t_r=2)
+    pd.testing.assert_frame_equal(runs[1][0], TABLE)
+    with pytest.raises(ValueError, match="Run 2 of 2: Region 'b'"):
+        toolkit.read_bold_runs([TABLE, TABLE[["a"]]], t_r=2)
+
+
 @pytest.mark.parametrize(
     ("step", "unit", "t_r"),
     [(800, "msec", None), (800, "sec", 0.8), (1, "unknown", 0.8)],

@@ -93,9 +93,9 @@ fig = averaged.plot()
 # %%
 # The curves start by falling, and end below zero, because each baseline holds the tail
 # of the previous response. Deconvolution takes the responses apart, uses every event,
-# and can follow them for longer.
+# and can follow them for longer. It is the default for events as close as these.
 
-deconvolved = mf.compute_statistic(runs, "bold-time-course", estimator="fir", **study)
+deconvolved = mf.compute_statistic(runs, "bold-time-course", **study)
 fig = deconvolved.plot()
 deconvolved.peaks().round(2)
 
@@ -106,7 +106,7 @@ deconvolved.peaks().round(2)
 # Scaling each run's peak to one leaves the shape.
 
 shapes = mf.compute_statistic(
-    runs, "bold-time-course", estimator="fir", normalize=True, tmax=16, **study
+    runs, "bold-time-course", peak_normalize=True, tmax=16, **study
 )
 shapes.anova().query("effect == 'time:condition'").round(3)
 

@@ -1,3 +1,4 @@
+from ._bold_runs import naming_run, per_run, read_bold_runs
 from ._checks import check_finite, check_number, progress
 from ._events import find_blocks, good_samples, time_mask, time_windows
 from ._images import load_image
@@ -6,6 +7,7 @@ from ._projection import interpolate_to_cortex, project_to_cortex
 from ._region_series import region_time_series
 from ._regions import read_atlas, read_spheres
 from ._resampling import sign_flips
+from ._scan_triggers import check_scan_triggers, find_scan_triggers
 from ._sensors import SensorSpace, reduce_sensors
 from ._shared import Cortex, atomic_path, check_choice, edge_graph, require, warn
 
@@ -16,17 +18,22 @@ __all__ = [
     "check_choice",
     "check_finite",
     "check_number",
+    "check_scan_triggers",
     "edge_graph",
     "find_blocks",
+    "find_scan_triggers",
     "find_short_channels",
     "good_samples",
     "interpolate_to_cortex",
     "load_image",
+    "naming_run",
     "optode_midpoints",
+    "per_run",
     "pick_nirs",
     "progress",
     "project_to_cortex",
     "read_atlas",
+    "read_bold_runs",
     "read_spheres",
     "reduce_sensors",
     "region_time_series",

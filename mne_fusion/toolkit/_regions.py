@@ -101,8 +101,8 @@ def read_spheres(centers: Any, radius: Any = 5.0) -> pd.DataFrame:
     ----------
     centers : dict | array-like, shape (n_spheres, 3) | path-like | pandas.DataFrame
         Centres in millimetres: a dict from names, a list, or a table with the columns
-        ``x``, ``y``, ``z`` and optionally ``name`` and ``radius``. Spheres without
-        names are named after their coordinates.
+        ``x``, ``y``, ``z`` and optionally ``name`` and ``radius``. A data frame's
+        index of text serves as names. Other spheres are named after their coordinates.
     radius : float | dict
         The radius in millimetres, or a dict with one for each name. A table's own
         column takes precedence.
@@ -118,6 +118,8 @@ def read_spheres(centers: Any, radius: Any = 5.0) -> pd.DataFrame:
         table = read_table(
             centers, _AXES, optional=optional, numeric=numeric, text=["name"]
         )
+        if isinstance(centers, pd.DataFrame) and "name" not in table:
+            table["name"] = [x if isinstance(x, str) else None for x in centers.index]
     else:
         table = _tabulate_centers(centers)
     points = table[list(_AXES)].to_numpy(float)
@@ -162,6 +164,7 @@ def _tabulate_centers(centers: Any) -> pd.DataFrame:
 
 def _radius_of(name: str, radius: Any) -> float:
     if isinstance(radius, Mapping):
+        radius = {str(key): value for key, value in radius.items()}
         if name not in radius:
             raise ValueError(f"radius has no entry for the sphere {name!r}. Add one.")
         radius = radius[name]

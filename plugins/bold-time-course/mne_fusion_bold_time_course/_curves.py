@@ -114,6 +114,62 @@ def fir_design(
     return np.vstack(blocks), _tents(lags[:, None] - knots)
 
 
+def _fir_model(
+    runs: Sequence[Run],
+    conditions: list[str],
+    times: NDArray,
+    baseline: NDArray | None,
+    high_pass: float | None,
+) -> tuple[NDArray, NDArray]:
+    """Give the weights that turn all scans into responses, and the model's basis.
+
+    The weights are (n_conditions * n_times, n_scans). Every condition must have events.
+    """
+    lags, n_scans = np.rint(times / runs[0].t_r), [len(run.times) for run in runs]
+    designs, readouts = [], []
+    for condition in conditions:
+        onsets = [run.positions(condition) for run in runs]
+        design, readout = fir_design(onsets, n_scans, lags)
+        designs.append(design)
+        if baseline is not None:
+            readout -= readout[baseline].mean(0)
+        readouts.append(readout)
+    nuisance = [linalg.block_diag(*(nuisance_basis(run, high_pass) for run in runs))]
+    for condition in sorted({name for run in runs for name in run.rejected()}):
+        onsets = [run.positions(condition, keep=False) for run in runs]
+        nuisance.append(fir_design(onsets, n_scans, lags)[0])
+
+    basis, triangle = np.linalg.qr(
+        join_design(np.hstack(designs), span(np.hstack(nuisance)))
+    )
+    readout = linalg.block_diag(*readouts)
+    weights = readout @ linalg.solve_triangular(triangle, basis.T)[: readout.shape[1]]
+    return weights, basis
+
+
+def _count_events(runs: Sequence[Run], conditions: list[str]) -> dict[str, int]:
+    """Count the events of the conditions that have any."""
+    counts = {x: sum(len(run.select(x)) for run in runs) for x in conditions}
+    return {name: count for name, count in counts.items() if count}
+
+
+def noise_inflation(
+    runs: Sequence[Run], conditions: list[str], times: NDArray, high_pass: float | None
+) -> float:
+    """Give deconvolution's standard error over that of a mean of isolated trials.
+
+    It is that of the worst condition in white noise, and depends on the design alone.
+    """
+    if not (counts := _count_events(runs, conditions)):
+        return 1.0
+    try:
+        weights, _ = _fir_model(runs, list(counts), times, None, high_pass)
+    except ValueError:  # the model cannot be estimated at all
+        return np.inf
+    variances = (weights**2).sum(1).reshape(len(counts), -1).mean(1)
+    return float(np.sqrt(variances * list(counts.values())).max())
+
+
 def deconvolve(
     runs: Sequence[Run],
     conditions: list[str],
@@ -127,30 +183,12 @@ def deconvolve(
     The fit is by ordinary least squares: under whitening, whatever part of the response
     lies beyond the window would displace the whole curve.
     """
-    lags, n_scans = np.rint(times / runs[0].t_r), [len(run.times) for run in runs]
-    curves, designs, readouts = _empty(runs, conditions, times), [], []
-    for index, condition in enumerate(conditions):
-        onsets = [run.positions(condition) for run in runs]
-        curves.n_events[index] = sum(map(len, onsets))
-        if curves.n_events[index]:
-            design, readout = fir_design(onsets, n_scans, lags)
-            designs.append(design)
-            if baseline is not None:
-                readout -= readout[baseline].mean(0)
-            readouts.append(readout)
-    if not designs:
+    curves = _empty(runs, conditions, times)
+    if not (counts := _count_events(runs, conditions)):
         return curves
-    nuisance = [linalg.block_diag(*(nuisance_basis(run, high_pass) for run in runs))]
-    for condition in sorted({name for run in runs for name in run.rejected()}):
-        onsets = [run.positions(condition, keep=False) for run in runs]
-        nuisance.append(fir_design(onsets, n_scans, lags)[0])
-
+    curves.n_events[:] = [counts.get(name, 0) for name in conditions]
+    weights, basis = _fir_model(runs, list(counts), times, baseline, high_pass)
     series = np.vstack([run.series for run in runs])
-    basis, triangle = np.linalg.qr(
-        join_design(np.hstack(designs), span(np.hstack(nuisance)))
-    )
-    readout = linalg.block_diag(*readouts)
-    weights = readout @ linalg.solve_triangular(triangle, basis.T)[: readout.shape[1]]
     spectra = noise_spectra(project_out(basis, series), basis, runs[0].t_r)
     present, shape = curves.n_events > 0, (series.shape[1], -1, len(times))
     curves.mean[:, present] = (weights @ series).T.reshape(shape)

@@ -13,7 +13,7 @@ from mne_fusion import toolkit
 
 from ._emg_amplitude import measure_amplitudes
 from ._plots import plot_amplitudes
-from ._runs import as_list, choose_conditions, naming_run
+from ._runs import as_list, choose_conditions
 
 
 class EmgScreen(mf.Result):
@@ -146,7 +146,7 @@ def emg_screen(
         table.insert(0, "run", index)
         keep = pd.Series(True, block.index)
         if len(table):
-            with naming_run(index, len(raws)):
+            with toolkit.naming_run(index, len(raws)):
                 amplitudes = measure_amplitudes(
                     item, table["onset"].to_numpy(), picks, tmin, tmax, l_freq, h_freq
                 )
@@ -170,8 +170,9 @@ def emg_screen(
 def _expectations(expect: Any, event_id: Any, present: set[str]) -> dict[str, bool]:
     if not isinstance(expect, Mapping):
         expect = dict.fromkeys(present, expect)
-    elif event_id is None:
-        event_id = list(expect)
+    else:
+        expect = {str(name): value for name, value in expect.items()}
+        event_id = list(expect) if event_id is None else event_id
     conditions = choose_conditions(event_id, present)
     for name in conditions:
         if not isinstance(expect.get(name), bool | np.bool_):

@@ -76,36 +76,35 @@ def read_events(events: Any) -> pd.DataFrame:
 
 
 def align_to_scans(
-    events: pd.DataFrame, trigger: str | None, n_scans: int, t_r: float
+    events: pd.DataFrame, source: Any, tr_events: Any, n_scans: int, t_r: float
 ) -> pd.DataFrame:
-    """Count onsets from the first scanner trigger, and take out the triggers."""
-    if trigger is None:
-        for name, onsets in events.groupby("condition")["onset"]:
-            if len(onsets) > 0.9 * n_scans and np.isclose(
-                onsets.diff().median(), t_r, rtol=0.02
-            ):
-                raise ValueError(
-                    f"The events {name!r} come once per scan. If they are scanner "
-                    f"triggers, give trigger={name!r}; otherwise remove them."
-                )
+    """Count onsets from the first scanner trigger, if any, and take out the triggers.
+
+    ``source`` is what ``events`` was read from.
+    """
+    # A condition may happen to have a trigger's usual name, such as "V1".
+    triggers, name = toolkit.find_scan_triggers(
+        source if isinstance(source, mne.io.BaseRaw) else events,
+        tr_events,
+        optional_below=n_scans / 2,
+    )
+    markers = [
+        condition
+        for condition, onsets in events.groupby("condition")["onset"]
+        if len(onsets) > 0.9 * n_scans
+        and np.isclose(onsets.diff().median(), t_r, rtol=0.02)
+    ]
+    if not len(triggers):
+        if markers:
+            raise ValueError(
+                f"The events {markers[0]!r} come once per scan. If they are scanner "
+                f"triggers, give tr_events={markers[0]!r}; otherwise remove them."
+            )
         return events
-    toolkit.check_choice("trigger", trigger, events["condition"].unique())
-    is_trigger = events["condition"] == trigger
-    times = events.loc[is_trigger, "onset"].to_numpy()
-    if len(times) != n_scans:
-        raise ValueError(
-            f"bold has {n_scans} scans, but events has {len(times)} triggers "
-            f"{trigger!r}. Remove the triggers of discarded scans, or add missing ones."
-        )
-    period, start = np.polyfit(np.arange(n_scans), times, 1)
-    if abs(period / t_r - 1) > 0.01 or np.abs(np.diff(times) / t_r - 1).max() > 0.25:
-        raise ValueError(
-            f"The triggers {trigger!r} are {np.diff(times).min():g} to "
-            f"{np.diff(times).max():g} s apart, but t_r is {t_r:g} s. Give one run's "
-            "triggers, one for each scan."
-        )
+    toolkit.check_scan_triggers(triggers, t_r, n_scans)
     # The fitted period takes out the drift between the two clocks.
-    events = events[~is_trigger]
+    period, start = np.polyfit(np.arange(n_scans), triggers, 1)
+    events = events[~events["condition"].isin([name, *markers])]
     return events.assign(onset=(events["onset"] - start) * t_r / period)
 
 
@@ -142,9 +141,3 @@ def restrict_to_run(
             "end of their responses is seen. Check that onsets count from that scan."
         )
     return events[~outside].reset_index(drop=True)
-
-
-def is_isolated(onsets: NDArray, before: float, after: float) -> NDArray:
-    """Mark the sorted onsets with no other onset that many seconds either side."""
-    gaps = np.diff(onsets, prepend=-np.inf, append=np.inf) + 1e-6
-    return (gaps[:-1] >= before) & (gaps[1:] >= after)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import mne_fusion as mf
 from mne_fusion import toolkit
@@ -49,7 +50,7 @@ class BoldLatency(mf.Result):
         return self.table.copy()
 
     def plot(
-        self, show: bool = True, *, picks: str | Sequence[str] | None = None
+        self, show: bool = True, *, rois: str | Sequence[str] | None = None
     ) -> Figure:
         """Draw the shifts and the ratios.
 
@@ -57,7 +58,7 @@ class BoldLatency(mf.Result):
         ----------
         show : bool
             Whether to show the figure.
-        picks : str | list of str | None
+        rois : str | list of str | None
             The regions; by default all, or the twelve with the clearest responses.
 
         Returns
@@ -66,8 +67,8 @@ class BoldLatency(mf.Result):
             The figure.
         """
         clarity = self.table["t"].abs().groupby(self.table["roi"], sort=False).mean()
-        rois = choose_rois(list(clarity.index), clarity.to_numpy(), picks)
-        return mf.viz.finish_figure(plot_latency(self.table, rois), show)
+        shown = choose_rois(list(clarity.index), clarity.to_numpy(), rois)
+        return mf.viz.finish_figure(plot_latency(self.table, shown), show)
 
     def summary(self) -> str:
         """Describe the result in one line.
@@ -95,7 +96,7 @@ def bold_latency(
     atlas: Any = None,
     atlas_labels: Any = None,
     event_id: str | Iterable[str] | None = None,
-    trigger: str | None = None,
+    tr_events: str | ArrayLike | None = None,
     groups: Sequence | None = None,
     hrf: Literal["spm", "glover"] = "spm",
     threshold: float = 3.0,
@@ -131,8 +132,8 @@ def bold_latency(
         The names of its labels.
     event_id : str | list of str | None
         The conditions to report; by default all. The others are still modelled.
-    trigger : str | None
-        The event that marks every scan's start, for events on another clock.
+    tr_events : str | array | list | None
+        The scanner's triggers, as for :func:`bold_time_course`.
     groups : sequence | None
         The subject of each run. Each subject then gets rows of its own.
     hrf : "spm" | "glover"
@@ -177,7 +178,7 @@ def bold_latency(
         atlas=atlas,
         atlas_labels=atlas_labels,
         event_id=event_id,
-        trigger=trigger,
+        tr_events=tr_events,
         groups=groups,
         confounds=confounds,
         slice_time_ref=slice_time_ref,

@@ -22,15 +22,15 @@ _AXIS_LABELS = {
 
 
 def choose_rois(
-    rois: list[str], scores: NDArray, picks: str | Sequence[str] | None
+    rois: list[str], scores: NDArray, wanted: str | Sequence[str] | None
 ) -> list[str]:
     """Give the regions asked for, or else as many high scorers as fit a figure."""
-    if picks is None:
+    if wanted is None:
         best = np.argsort(-scores, kind="stable")[:_MOST_PANELS]
         return [rois[index] for index in sorted(best)]
-    chosen = [picks] if isinstance(picks, str) else list(picks)
+    chosen = [wanted] if isinstance(wanted, str) else list(wanted)
     for name in chosen or [""]:
-        toolkit.check_choice("region in picks", name, rois)
+        toolkit.check_choice("region in rois", name, rois)
     return chosen
 
 

@@ -91,7 +91,7 @@ def small_volume(
     overlap: Any = None,
     mask: Any = None,
     tail: Literal["positive", "negative", "both"] = "positive",
-    correction: Literal["joint", "separate"] = "joint",
+    correction: Literal["fwe", "fwe-region"] = "fwe",
     alpha: float = 0.05,
     n_permutations: int = 10_000,
     rng: int | np.random.Generator | None = None,
@@ -119,8 +119,8 @@ def small_volume(
         If given, only its non-zero voxels are tested.
     tail : "positive" | "negative" | "both"
         The sign of the effects to look for.
-    correction : "joint" | "separate"
-        Correct for the voxels of all spheres together, or within each sphere alone.
+    correction : "fwe" | "fwe-region"
+        Control the family-wise error over all spheres together, or in each alone.
     alpha : float
         The significance level.
     n_permutations : int
@@ -136,7 +136,7 @@ def small_volume(
         The maps and each sphere's peak.
     """
     toolkit.check_choice("tail", tail, ("positive", "negative", "both"))
-    toolkit.check_choice("correction", correction, ("joint", "separate"))
+    toolkit.check_choice("correction", correction, ("fwe", "fwe-region"))
     toolkit.check_number("alpha", alpha, above=0, below=1)
     spheres = toolkit.read_spheres(centers, radius)
     contrasts = {"maps": load_maps(maps, "maps")}
@@ -160,7 +160,7 @@ def small_volume(
     tested, members = _testable(voxels, np.isfinite(t))
 
     generator = np.random.default_rng(rng)
-    families = members if correction == "separate" else [np.ones(len(tested), bool)]
+    families = members if correction == "fwe-region" else [np.ones(len(tested), bool)]
     p = np.zeros((len(families), len(tested)))
     for stack in stacks:
         signs = toolkit.sign_flips(len(stack), n_permutations, generator)

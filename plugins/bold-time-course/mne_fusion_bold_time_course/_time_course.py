@@ -6,18 +6,16 @@ from typing import Any, Literal
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import mne_fusion as mf
 from mne_fusion import toolkit
 
 from ._curves import average, deconvolve, mean_and_sem, normalize_peaks
-from ._events import is_isolated
 from ._glm import HIGH_PASS, check_high_pass
-from ._runs import Study, as_list, read_study, scale_study
+from ._overlap import keep_isolated, should_deconvolve, warn_of_overlap
+from ._runs import Study, read_study, scale_study
 from ._time_course_result import BoldTimeCourse
-
-_RISE = 7.0  # seconds; a response has not passed its peak before this
 
 
 @mf.recorded
@@ -31,15 +29,15 @@ def bold_time_course(
     atlas: Any = None,
     atlas_labels: Any = None,
     event_id: str | Iterable[str] | None = None,
-    trigger: str | None = None,
+    tr_events: str | ArrayLike | None = None,
     groups: Sequence | None = None,
-    estimator: Literal["average", "fir"] = "average",
+    estimator: Literal["auto", "average", "fir"] = "auto",
     tmin: float = 0.0,
     tmax: float = 20.0,
     baseline: tuple[float | None, float | None] | Literal["auto"] | None = "auto",
     units: Literal["auto", "percent", "raw"] = "auto",
     min_interval: float | tuple[float, float] | None = None,
-    normalize: bool = False,
+    peak_normalize: bool = False,
     confounds: Any = None,
     high_pass: float | Literal["auto"] | None = "auto",
     slice_time_ref: float = 0.0,
@@ -69,14 +67,19 @@ def bold_time_course(
     event_id : str | list of str | None
         The conditions to report; by default all. The others still count as neighbours
         for ``min_interval``, and deconvolution still models them.
-    trigger : str | None
-        The name of the event that marks the start of every scan, if ``events`` is on
-        the clock of another recording.
+    tr_events : str | array | list | None
+        One trigger per scan, if ``events`` is on the clock of another recording: their
+        name or, for a Raw, an events array or sample numbers that include
+        ``first_samp``; a list of those for several runs. None looks for ``R128``,
+        ``V 1``, ``TR``, ``volume``, ``scan`` or ``scanner``, and without them takes the
+        onsets as they are.
     groups : sequence | None
         The subject of each run. By default all runs are from one subject.
-    estimator : "average" | "fir"
+    estimator : "auto" | "average" | "fir"
         Average the trials, as the paper does, or deconvolve them with a finite impulse
-        response model, which is needed where responses overlap.
+        response model. ``"auto"`` deconvolves if over a quarter of the events are
+        within 12 s of another, unless ``min_interval`` is given or the design is too
+        regular. The result's ``estimator`` says which was used.
     tmin, tmax : float
         The window in seconds from the onset, sampled every ``t_r``. For deconvolution
         it should hold the whole response.
@@ -90,7 +93,7 @@ def bold_time_course(
     min_interval : float | tuple | None
         Use only isolated events, whose onset is at least this many seconds from the
         previous and the next one. A tuple is ``(before, after)``.
-    normalize : bool
+    peak_normalize : bool
         Whether to scale each run's response to a peak of one. A response that is
         mostly negative is scaled so that it falls no lower than -4.
     confounds : path-like | pandas.DataFrame | array | list | None
@@ -108,13 +111,13 @@ def bold_time_course(
     result : BoldTimeCourse
         The responses, their peaks and undershoots, and tests across subjects.
     """
-    toolkit.check_choice("estimator", estimator, ("average", "fir"))
-    toolkit.check_choice("normalize", normalize, (False, True))
+    toolkit.check_choice("estimator", estimator, ("auto", "average", "fir"))
+    toolkit.check_choice("peak_normalize", peak_normalize, (False, True))
     study = read_study(
         bold,
         events,
         event_id=event_id,
-        trigger=trigger,
+        tr_events=tr_events,
         confounds=confounds,
         groups=groups,
         slice_time_ref=slice_time_ref,
@@ -124,16 +127,21 @@ def bold_time_course(
         atlas=atlas,
         atlas_labels=atlas_labels,
     )
-    fir = estimator == "fir"
-    cutoff = (HIGH_PASS if fir else None) if high_pass == "auto" else high_pass
-    check_high_pass(cutoff, study.t_r)
+    fir_cutoff, cutoff = (HIGH_PASS, None) if high_pass == "auto" else (high_pass,) * 2
+    check_high_pass(fir_cutoff, study.t_r)
     times = _window(tmin, tmax, study)
-    interval = (None if fir else (0.0, 0.0)) if baseline == "auto" else baseline
-    reference = None if interval is None else toolkit.time_mask(times, interval)
     if min_interval is not None:
-        _keep_isolated(study, min_interval)
-    if not fir:
-        _warn_of_overlap(study)
+        keep_isolated(study, min_interval)
+    if estimator == "auto" and min_interval is None:
+        fits = [[x] for x in study.runs] if peak_normalize else study.subjects.values()
+        fir = should_deconvolve(study, list(fits), times, fir_cutoff)
+    elif not (fir := estimator == "fir"):
+        warn_of_overlap(study)
+    mne.utils.logger.info("Deconvolving the responses" if fir else "Averaging trials")
+    interval: Any = baseline
+    if isinstance(baseline, str) and baseline == "auto":
+        interval = None if fir else (0.0, 0.0)
+    reference = None if interval is None else toolkit.time_mask(times, interval)
     scale = scale_study(study, units)
 
     estimate = partial(
@@ -141,11 +149,11 @@ def bold_time_course(
         conditions=study.conditions,
         times=times,
         baseline=reference,
-        high_pass=cutoff,
+        high_pass=fir_cutoff if fir else cutoff,
     )
     subjects = [
         normalize_peaks([estimate([run]) for run in runs])
-        if normalize
+        if peak_normalize
         else estimate(runs)
         for runs in toolkit.progress(study.subjects.values(), "Subjects")
     ]
@@ -162,7 +170,8 @@ def bold_time_course(
         rois=study.rois,
         conditions=study.conditions,
         times=times,
-        units="normalized" if normalize else scale,
+        units="normalized" if peak_normalize else scale,
+        estimator="fir" if fir else "average",
     )
 
 
@@ -177,35 +186,6 @@ def _window(tmin: float, tmax: float, study: Study) -> NDArray:
             f"{study.t_r:g} s and fit in a run of {n_scans}. Give them in seconds."
         )
     return (np.arange(int(first), int(last) + 1) * study.t_r).round(9)
-
-
-def _keep_isolated(study: Study, min_interval: float | tuple[float, float]) -> None:
-    intervals = as_list(min_interval)
-    if len(intervals) not in (1, 2):
-        raise ValueError(
-            f"min_interval must be seconds or (before, after), got {min_interval!r}."
-        )
-    for interval in intervals:
-        toolkit.check_number("min_interval", interval, at_least=0)
-    for run in study.runs:
-        onsets = run.events["onset"].to_numpy()
-        run.events["keep"] &= is_isolated(onsets, intervals[0], intervals[-1])
-
-
-def _warn_of_overlap(study: Study) -> None:
-    crowded = np.concatenate(
-        [
-            ~is_isolated(run.events["onset"].to_numpy(), _RISE, _RISE)[
-                run.events["keep"].to_numpy()
-            ]
-            for run in study.runs
-        ]
-    )
-    if crowded.sum() > len(crowded) / 4:
-        toolkit.warn(
-            f"{crowded.mean():.0%} of the events are within {_RISE:g} s of another, so "
-            "averages mix their responses. Give estimator='fir' or min_interval."
-        )
 
 
 def _report_counts(study: Study, counts: NDArray) -> None:

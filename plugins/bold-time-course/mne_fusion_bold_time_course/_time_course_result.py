@@ -33,6 +33,8 @@ class BoldTimeCourse(mf.Result):
         Seconds from the onset.
     units : str
         ``"percent"``, ``"raw"`` or ``"normalized"``.
+    estimator : str
+        The one that was used: ``"average"`` or ``"fir"``.
     """
 
     mean: NDArray
@@ -44,6 +46,7 @@ class BoldTimeCourse(mf.Result):
     conditions: list[str]
     times: NDArray
     units: str
+    estimator: str
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return the responses as a table.
@@ -121,7 +124,7 @@ class BoldTimeCourse(mf.Result):
             t), two-sided ``p``, and ``p_corrected`` by Bonferroni's method within that
             region and kind. ``tmin`` and ``tmax`` are the scans used.
         """
-        if isinstance(time, tuple | list):
+        if isinstance(time, tuple | list | np.ndarray):
             window = toolkit.time_mask(self.times, time, "time")
         else:
             half = (self.times[1] - self.times[0]) / 2
@@ -148,7 +151,7 @@ class BoldTimeCourse(mf.Result):
         return dict(zip(self.rois, self.data[complete].swapaxes(0, 1), strict=True))
 
     def plot(
-        self, show: bool = True, *, picks: str | Sequence[str] | None = None
+        self, show: bool = True, *, rois: str | Sequence[str] | None = None
     ) -> Figure:
         """Draw each region's responses with their standard errors.
 
@@ -156,7 +159,7 @@ class BoldTimeCourse(mf.Result):
         ----------
         show : bool
             Whether to show the figure.
-        picks : str | list of str | None
+        rois : str | list of str | None
             The regions; by default all, or the twelve with the largest responses.
 
         Returns
@@ -165,9 +168,9 @@ class BoldTimeCourse(mf.Result):
             The figure.
         """
         size = np.nan_to_num(np.abs(self.mean)).sum((1, 2))
-        rois = choose_rois(self.rois, size, picks)
+        shown = choose_rois(self.rois, size, rois)
         table = self.to_data_frame()
-        return mf.viz.finish_figure(plot_curves(table, rois, self.units), show)
+        return mf.viz.finish_figure(plot_curves(table, shown, self.units), show)
 
     def summary(self) -> str:
         """Describe the result in one line.
@@ -175,9 +178,10 @@ class BoldTimeCourse(mf.Result):
         Returns
         -------
         text : str
-            Its size, window and units.
+            Its estimator, size, window and units.
         """
         return (
+            f"{self.estimator}, "
             f"{len(self.rois)} ROI × {len(self.conditions)} condition(s), "
             f"{self.times[0]:g} to {self.times[-1]:g} s, {self.units} units, "
             f"{self.n_events.sum()} events of {len(self.subjects)} subject(s)"

@@ -55,7 +55,7 @@ def test_trials_of_all_runs_are_pooled_and_peaks_are_normalised_per_run():
     result = compute(runs, [SPARSE] * 2)
     assert_allclose(result.mean[0, 0, 3], 4)
     assert_allclose(result.sem[0, 0, 3], stats.sem([2] * 4 + [6] * 4))
-    result = compute(runs, [SPARSE] * 2, normalize=True)
+    result = compute(runs, [SPARSE] * 2, peak_normalize=True)
     assert_allclose(result.mean[0], [SHAPE / 2, -2 * SHAPE], atol=1e-9)
     assert_allclose(result.sem, 0, atol=1e-9)
 
@@ -83,7 +83,33 @@ def test_deconvolution_separates_responses_that_overlap(step):
     fir = compute(runs, events, estimator="fir", units="raw", confounds=list(motion))
     assert_allclose(fir.mean[0], [SHAPE, SHAPE / 2], atol=1e-4)
     with pytest.warns(RuntimeWarning, match="estimator='fir'"):
-        compute(runs, events)
+        compute(runs, events, estimator="average")
+
+
+def test_the_default_deconvolves_only_where_responses_overlap():
+    result = compute(simulate(rapid(), level=100), rapid(), units="raw")
+    assert result.estimator == "fir"
+    assert_allclose(result.mean[0], [SHAPE, SHAPE / 2], atol=1e-9)
+    assert compute(simulate(SPARSE)).estimator == "average"
+
+
+@pytest.mark.parametrize("jitter", [0, 0.1])
+def test_the_default_does_not_deconvolve_a_regular_design(jitter):
+    onsets = np.arange(10, 250, 4) + np.random.default_rng(0).normal(0, jitter, 60)
+    events = pd.DataFrame({"onset": onsets, "trial_type": "a"})
+    with pytest.warns(RuntimeWarning, match="too regular"):
+        assert compute(simulate(events), events).estimator == "average"
+
+
+def test_event_codes_and_arrays_are_taken_as_options():
+    result = compute(
+        simulate(SPARSE),
+        SPARSE.assign(trial_type=[1.0, 2.0] * 4),
+        event_id=2,
+        baseline=np.zeros(2),
+        min_interval=np.array([0, 12]),
+    )
+    assert_allclose(result.mean[0], [SHAPE / 2], atol=1e-9)
 
 
 def test_deconvolution_is_stable_with_every_onset_midway_between_scans():
@@ -126,16 +152,38 @@ def test_a_centred_series_has_no_percent_change():
 def test_annotations_are_aligned_by_triggers_and_bad_scans_are_unused(estimator):
     raw = mne.io.RawArray(np.zeros((1, 3000)), mne.create_info(1, 10.0), first_samp=77)
     onsets = np.r_[SPARSE["onset"], 2 * np.arange(140), 75] * 1.0005 + 9
-    names = [*SPARSE["trial_type"], *["R128"] * 140, "bad motion"]
+    names = [*SPARSE["trial_type"], *["Response/R128"] * 140, "bad motion"]
     raw.set_annotations(mne.Annotations(onsets, [0] * 148 + [2], names))
     bold = simulate(SPARSE, level=100)
     bold.loc[37:38] = 500
-    result = compute(bold, raw, trigger="R128", estimator=estimator, units="raw")
+    result = compute(bold, raw, estimator=estimator, units="raw")
     assert_allclose(result.mean[0], [SHAPE, SHAPE / 2], atol=1e-4)
-    with pytest.raises(ValueError, match="139 scans, but events has 140 triggers"):
-        compute(bold[1:], raw, trigger="R128")
-    with pytest.raises(ValueError, match="trigger='R128'"):
+    with pytest.raises(ValueError, match="139 scans, but tr_events gives 140"):
+        compute(bold[1:], raw, tr_events="R128")
+    raw.annotations.rename({"Response/R128": "pulse"})
+    with pytest.raises(ValueError, match="tr_events='pulse'"):
         compute(bold, raw)
+
+
+def test_triggers_are_names_sample_numbers_or_events_in_any_run():
+    raw = mne.io.RawArray(np.zeros((1, 3000)), mne.create_info(1, 10.0), first_samp=77)
+    onsets = np.r_[SPARSE["onset"], 2 * np.arange(140)] + 9
+    raw.set_annotations(mne.Annotations(onsets, 0, [*"abababab", *["V"] * 140]))
+    events = mne.events_from_annotations(raw, {"V": 1})[0]
+    result = compute(
+        [simulate(SPARSE)] * 4,
+        [raw, raw, raw, raw.annotations],
+        tr_events=["V", events, events[:, 0].tolist(), "V"],
+    )
+    assert_allclose(result.mean[0], [SHAPE, SHAPE / 2], atol=1e-9)
+    with pytest.raises(TypeError, match="only a Raw has samples"):
+        compute(simulate(SPARSE), raw.annotations, tr_events=events)
+
+
+def test_a_condition_may_have_the_name_of_a_trigger():
+    assert compute(simulate(SPARSE), SPARSE.assign(trial_type="V1")).conditions == [
+        "V1"
+    ]
 
 
 def test_onsets_of_a_raw_count_from_its_first_sample():
@@ -210,6 +258,6 @@ def test_a_rejected_run_adds_nothing(estimator, normalize):
     runs = [simulate(SPARSE, level=100), simulate(SPARSE, {"a": -3, "b": 5})]
     events = [SPARSE, SPARSE.assign(keep=False)]
     result = compute(
-        runs, events, estimator=estimator, normalize=normalize, units="raw"
+        runs, events, estimator=estimator, peak_normalize=normalize, units="raw"
     )
     assert_allclose(result.mean[0, 0], SHAPE / (2 if normalize else 1), atol=1e-9)

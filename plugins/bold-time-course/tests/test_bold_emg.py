@@ -54,13 +54,22 @@ def test_runs_are_kept_when_most_trials_are_as_expected():
     assert [x["keep"].sum() for x in result.events] == [4, 0, 4, 0]
 
 
+def test_conditions_may_be_event_codes():
+    assert screen(make_raw([0], "7"), expect={7: False}).table["keep"].all()
+
+
 def test_only_the_kept_trials_reach_the_time_course(tmp_path):
     events = screen(make_raw([400, 0, 400])).events[0]
     mf.write_table(events, tmp_path / "events.tsv")
     bold = np.full(40, 100.0)
     bold[[7, 17, 27]] = 102, 150, 104
     result = mf.compute_statistic(
-        bold, "bold-time-course", events=tmp_path / "events.tsv", t_r=1, tmax=8
+        bold,
+        "bold-time-course",
+        events=tmp_path / "events.tsv",
+        t_r=1,
+        tmax=8,
+        estimator="average",
     )
     assert_allclose(result.peaks()[["peak_time", "peak"]], [[5, 3]])
 

@@ -87,7 +87,7 @@ def event_related(data_dir):
 def test_a_real_response_peaks_and_then_undershoots(event_related):
     bold, events = event_related
     peaks = mf.compute_statistic(
-        bold, "bold-time-course", events=events, t_r=2, estimator="fir", units="raw"
+        bold, "bold-time-course", events=events, t_r=2, units="raw"
     ).peaks()
     assert peaks["peak_time"].between(4, 8).all()
     assert (peaks["undershoot_time"] >= 12).all()

@@ -52,9 +52,9 @@ def test_p_values_are_scipys_exact_ones(tail, score):
     assert_allclose(result.t_map.get_fdata()[tested], t)
 
 
-def test_separate_correction_ignores_the_other_spheres():
+def test_correction_by_region_ignores_the_other_spheres():
     maps = make_maps(left=1.5)
-    separate = compute(maps, correction="separate").table["p_corrected"]
+    separate = compute(maps, correction="fwe-region").table["p_corrected"]
     alone = compute(maps, centers={"left": CENTERS["left"]}).table["p_corrected"]
     assert separate[0] == alone[0] < compute(maps).table["p_corrected"][0]
 

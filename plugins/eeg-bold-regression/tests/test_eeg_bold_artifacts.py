@@ -143,7 +143,7 @@ def test_pulse_artefact_is_not_left_silently(scanned):
         (lambda t: t / SFREQ, {}, "not seconds"),
         (lambda t: np.append(t, t[3] + 90), {}, "spurious"),
         (lambda t: t[:4], {}, "only 4 volumes"),
-        (lambda t: "R128", {}, "it has none"),
+        (lambda t: "R128", {}, "there are none"),
         (lambda t: t, dict(eye=True), "no good EOG"),
         (lambda t: t, dict(qrs_times=[800, 1600]), "qrs_times must be"),
     ],

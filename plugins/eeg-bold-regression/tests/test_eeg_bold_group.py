@@ -111,6 +111,15 @@ def test_contralateral_effect_has_its_sign_time_and_frequency(paired):
     assert result.plot(show=False).axes[1].get_title("left").startswith("11.0 Hz")
 
 
+def test_conditions_may_be_event_codes():
+    subjects = lateral_subjects(2)
+    expected = run(subjects, contralateral=SIDES).t
+    sides = {subjects[0].event_id[name]: roi for name, roi in SIDES.items()}
+    for power in subjects:
+        power.event_id = {str(code): code for code in sides}
+    np.testing.assert_allclose(run(subjects, contralateral=sides).t, expected)
+
+
 def test_a_difference_between_the_regions_is_not_laterality():
     averages = [{k: x[k].average() for k in SIDES} for x in lateral_subjects(0)]
     assert not run(averages, contralateral=SIDES).significant.any()

@@ -139,6 +139,12 @@ def test_a_confound_takes_its_share():
     assert abs(fit(**options, confounds=BOLD[["motor"]]).beta[0, 0, MU]) < 0.15
 
 
+def test_confounds_may_start_with_a_gap_as_derivatives_do():
+    steps = pd.DataFrame(np.random.default_rng(0).random((120, 1))).diff()
+    filled = fit(confounds=steps.bfill().to_numpy().tolist())
+    np.testing.assert_allclose(fit(confounds=steps).beta, filled.beta)
+
+
 def test_images_give_the_same_with_left_on_the_left(result, tmp_path):
     volumes = np.ones((12, 3, 3, 120), np.float32)
     volumes[:6] += BOLD["follower"].to_numpy()
@@ -176,7 +182,7 @@ def test_collinear_regions_need_ridge():
         (dict(bold=np.random.default_rng(0).random((120, 130))), "130 regions for 120"),
         (dict(tr_events=200 * np.arange(120) + 500), "beyond the recording"),
         (dict(tr_events=200 * np.r_[:9, 10:121]), "gap of 4 s after 16 s"),
-        (dict(bold=[BOLD, BOLD]), "1 runs of EEG but 2"),
+        (dict(bold=[BOLD, BOLD]), "1 runs, but 2 of bold"),
         (dict(freqs=[10, 60]), "below 50 Hz"),
         (dict(high_pass=120), "in Hz"),
         (dict(confounds=pd.DataFrame({"x": [1.0, 2]})), "2 rows"),

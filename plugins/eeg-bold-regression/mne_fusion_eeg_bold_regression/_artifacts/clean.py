@@ -11,7 +11,6 @@ import mne_fusion as mf
 from mne_fusion import toolkit
 
 from .._channels import bridged_data, good_channels
-from .._triggers import read_triggers, repetition_time, trigger_label
 from .gradient import gradient_artifact
 from .pulse import average_pulse, basis_set_pulse, find_beats
 from .volumes import align_volumes, split_scans
@@ -145,8 +144,10 @@ def _find_scans(
 ) -> list[NDArray]:
     """Give the onsets of each unbroken scan, and annotate the missing triggers."""
     sfreq = raw.info["sfreq"]
-    triggers = read_triggers(raw, tr_events)
-    scans = split_scans(data, triggers, repetition_time(triggers, sfreq, t_r) * sfreq)
+    onsets, name = toolkit.find_scan_triggers(raw, tr_events)
+    triggers = np.unique(raw.time_as_index(onsets, use_rounding=True))
+    period = toolkit.check_scan_triggers(triggers / sfreq, t_r) * sfreq
+    scans = split_scans(data, triggers, period)
     for scan in scans:
         if len(scan) < _FEWEST_TRIGGERS:
             raise ValueError(
@@ -160,9 +161,8 @@ def _find_scans(
             f"{len(missing)} missing scanner triggers were filled in, the first at "
             f"{missing[0]:g} s. Check the trigger line if there are many."
         )
-        if tr_events is None or isinstance(tr_events, str):
-            label = trigger_label(raw, tr_events)
-            raw.annotations.append(missing + raw.first_time, 0.0, label)
+        if name is not None:
+            raw.annotations.append(missing + raw.first_time, 0.0, name)
     scans = [align_volumes(data, scan) for scan in scans]
     if sfreq < _UNLOCKED_RATE and any(np.ptp(np.diff(scan)) for scan in scans):
         toolkit.warn(

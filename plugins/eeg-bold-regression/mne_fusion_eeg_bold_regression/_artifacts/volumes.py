@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from .._triggers import JITTER
-
+_JITTER = 0.1  # how far a trigger may be from its place, in repetition times
 _LAGS = np.array([0, -1, 1, -2, 2])  # in order of preference
 _MOST_STEPS = 10
 
@@ -46,13 +45,13 @@ def split_scans(data: NDArray, triggers: NDArray, period: float) -> list[NDArray
     scans = [[triggers[0]]]
     for last, trigger in pairwise(triggers):
         steps = (trigger - last) / period
-        if steps < 1 - 2 * JITTER:
+        if steps < 1 - 2 * _JITTER:
             raise ValueError(
                 f"Two triggers in tr_events are {steps:.2f} repetition times apart, "
                 f"{trigger} samples into the recording. Remove the spurious one."
             )
         lost = np.linspace(last, trigger, round(steps) + 1)[1:-1].round().astype(int)
-        in_step = abs(steps - round(steps)) <= 2 * JITTER
+        in_step = abs(steps - round(steps)) <= 2 * _JITTER
         if in_step and (loudness(lost) > usual / 2).all():
             scans[-1] += [*lost, trigger]
         else:

@@ -105,6 +105,8 @@ def _average(subject: Any, condition: str, number: int) -> AverageTFR:
         f"Subject {number} has no epochs of the condition {condition!r}. The keys of "
         "contralateral must be conditions, and its values regions."
     )
+    if isinstance(subject, EpochsTFR):
+        condition = str(condition)  # MNE would take an event code for an epoch's index
     try:
         power = subject[condition] if isinstance(subject, EpochsTFR | Mapping) else None
     except KeyError:

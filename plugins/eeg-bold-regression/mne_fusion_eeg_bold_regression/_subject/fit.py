@@ -65,7 +65,7 @@ def fit_eeg_bold(
         for several runs.
     tr_events : str | array | list | None
         One trigger per scan: the name of their annotations, an events array, or
-        sample numbers that include ``raw.first_samp``; a list of arrays for several
+        sample numbers that include ``raw.first_samp``; a list of those for several
         runs. None looks for annotations named ``R128``, ``V 1``, ``TR``, ``volume``,
         ``scan`` or ``scanner``.
     t_r : float | None

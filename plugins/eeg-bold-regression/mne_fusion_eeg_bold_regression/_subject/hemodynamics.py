@@ -77,7 +77,7 @@ def clean_bold(
     t_r: float,
     high_pass: float | None,
     low_pass: float | None,
-    confounds: NDArray | None,
+    confounds: NDArray,
 ) -> NDArray:
     """Detrend, band-pass and z-score one run, shape (n_scans, n_regions)."""
     nyquist = 0.5 / t_r
@@ -98,7 +98,7 @@ def clean_bold(
         (values - values.mean(axis=0)) / values.std(axis=0),
         detrend=True,
         standardize=None,
-        confounds=confounds,
+        confounds=confounds if confounds.size else None,
         high_pass=high_pass,
         low_pass=low_pass,
         t_r=t_r,
