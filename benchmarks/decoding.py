@@ -1,6 +1,7 @@
 """Speed, false positives and real-data accuracy of the SVM decoder.
 
-Run ``python benchmarks/decoding.py [speed] [null] [null-sources] [sets] [real]``.
+Run ``python benchmarks/decoding.py [part ...]``. The parts are speed, null,
+null-sources, blocks, sets and real.
 """
 
 import os
@@ -152,6 +153,26 @@ def null_sources(n_shuffles=100):
     false_positives("Currents, VBMEG", epochs, n_shuffles, **options)
 
 
+def blocks(n_repeats=300):
+    """Decode noise in 12 blocks of one class each, whose trials share an offset."""
+    rng, info = np.random.default_rng(0), mne.create_info(60, 100.0, "eeg")
+    for cv, sizes in ((6, [4] * 12), (4, [3, 4, 7] * 4), (10, [4] * 12)):
+        groups, found = np.repeat(range(12), sizes), []
+        for _ in range(n_repeats):
+            data = rng.standard_normal((len(groups), 60, 1))
+            data += 0.5 * rng.standard_normal((12, 60, 1))[groups]
+            y = rng.permutation(np.arange(12) % 2)[groups]
+            options = dict(groups=groups, cv=cv, n_permutations=19, rng=rng)
+            result = mf.decode(mne.EpochsArray(data, info), y, **options)
+            n_correct = round(result.accuracy * len(y))
+            binomial = stats.binom.sf(n_correct - 1, len(y), result.chance)
+            found.append([binomial <= 0.05, result.p_value <= 0.05])
+        print(
+            "{} folds, blocks of {} trials: binomial {:.1%}, permutations "
+            "{:.1%}".format(cv, sorted(set(sizes)), *np.mean(found, axis=0))
+        )
+
+
 def sets(n_repeats=200):
     """Compare channel sets when all channels are alike: empty, or informative."""
     rng, y = np.random.default_rng(0), np.arange(100) % 2
@@ -193,5 +214,12 @@ def real():
 
 if __name__ == "__main__":
     mne.set_log_level("warning")
-    for part in sys.argv[1:] or ["speed", "null", "null-sources", "sets", "real"]:
+    for part in sys.argv[1:] or [
+        "speed",
+        "null",
+        "null-sources",
+        "blocks",
+        "sets",
+        "real",
+    ]:
         globals()[part.replace("-", "_")]()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import mne_fusion as mf
 from mne_fusion import toolkit
 
-from ._features import Band, FeaturePlan, band_pass, window_weights
+from ._features import Band, FeaturePlan, band_pass, check_varying, window_weights
 from ._trials import Recording
 
 
@@ -96,6 +96,7 @@ class CurrentFeatures:
             self.epochs = recording.epochs[recording.rows].pick(recording.ch_names)
         data = self.epochs.get_data(copy=False)
         toolkit.check_finite(data, self.epochs.ch_names)
+        check_varying(data.transpose(2, 0, 1)[None], self.epochs.ch_names)
         for trial in data:
             if band is not None:
                 trial[:] = band_pass(trial, plan.times, band)

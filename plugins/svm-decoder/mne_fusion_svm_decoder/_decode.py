@@ -16,8 +16,8 @@ from ._currents import source_model
 from ._decoding import Decoding
 from ._feature_sets import NamedSet, list_epochs, make_sets, per_recording
 from ._features import Band, Interval, plan_features
-from ._folds import Folds, Seed, make_folds, shuffle_labels
-from ._significance import accuracy_p
+from ._folds import Folds, Seed, make_folds, of_one_class, shuffle_labels
+from ._significance import accuracy_p, warn_of_binomial
 from ._trials import Picks, Trials, read_trials
 
 Seconds = float | list[float | None] | None
@@ -97,7 +97,8 @@ def decode_svm(
         as they are, and scales all currents by one factor per window.
     n_permutations : int | None
         The number of shuffles for a permutation test, corrected over windows. None
-        gives the paper's binomial test, which is uncorrected and somewhat liberal.
+        gives the paper's binomial test, which is uncorrected and too liberal; it warns
+        when that could change the conclusion.
     alpha : float
         The significance level of peaks and plots.
     forward : mne.Forward | None
@@ -165,8 +166,11 @@ def decode_svm(
         shuffled=shuffled,
         n_jobs=n_jobs,
     )
+    scores = _scores(outcome, trials, folds, sliding)
+    if shuffled is None:
+        warn_of_binomial(np.atleast_1d(scores["p_value"]), alpha, _in_blocks(trials))
     return Decoding(
-        **_scores(outcome, trials, folds, sliding),
+        **scores,
         **_maps(outcome, trials, sets, alpha),
         times=plans[0].centres if sliding else None,
         classes=trials.classes,
@@ -180,6 +184,14 @@ def decode_svm(
 def _split(n_recordings: int, **options: Any) -> list[dict[str, Any]]:
     columns = [per_recording(*option, n_recordings) for option in options.items()]
     return [dict(zip(options, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _in_blocks(trials: Trials) -> bool:
+    """Say whether some group has several trials, all of one class."""
+    if trials.groups is None:
+        return False
+    several = np.bincount(trials.groups) > 1
+    return bool((several & of_one_class(trials.labels, trials.groups)).any())
 
 
 def _scores(

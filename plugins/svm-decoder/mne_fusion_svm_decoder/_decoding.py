@@ -14,7 +14,7 @@ import mne_fusion as mf
 from mne_fusion import toolkit
 
 from . import _panels
-from ._anova import ChannelAnova, plot_f_maps
+from ._f_maps import ChannelAnova, plot_f_maps
 from ._maps import choose_windows, nearest_windows, plot_maps, time_label
 from ._significance import accuracy_p, prominent_peaks
 
@@ -34,8 +34,8 @@ class Decoding(mf.Result):
     chance : float
         The largest class's share: the best accuracy that needs no data.
     p_value : float | array, shape (n_windows,)
-        One-sided. Binomial p-values are not corrected over windows; those from
-        permutations are.
+        One-sided. Binomial p-values can be too small, and are not corrected over
+        windows; those from permutations are.
     fold_scores : array, shape (n_folds, n_windows)
         Each test fold's accuracy.
     predictions : array, shape (n_trials, n_windows)
@@ -172,7 +172,7 @@ class Decoding(mf.Result):
             for level in (self.alpha, self.alpha / 5)
         }
         _panels.draw_levels(ax, self.chance, lines)
-        fig.suptitle(self.summary(), size="medium")
+        fig.suptitle(self.summary(), size="medium", wrap=True)
         self._draw_confusion(side, None)
         return mf.viz.finish_figure(fig, show)
 
@@ -305,6 +305,9 @@ class Decoding(mf.Result):
 
     def _test_name(self) -> str:
         if self.null_accuracy is None:
-            return "binomial" + ("" if self.times is None else ", uncorrected")
+            name = "binomial" if self.times is None else "binomial, uncorrected"
+            if np.min(self.p_value) <= self.alpha:
+                name += "; can be too small, so confirm with n_permutations"
+            return name
         corrected = "" if self.times is None else ", corrected over windows"
         return f"{len(self.null_accuracy)} permutations{corrected}"

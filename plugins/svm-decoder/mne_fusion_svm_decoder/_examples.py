@@ -24,7 +24,8 @@ def _movements() -> mne.Epochs:
 
 def decoding() -> tuple[mne.Epochs, dict[str, Any]]:
     """Give data and options for ``svm``."""
-    return _movements(), {**_OPTIONS, "sliding": True, "cv": 5, "rng": 0}
+    course = {"sliding": True, "cv": 5, "n_permutations": 19, "rng": 0}
+    return _movements(), _OPTIONS | course
 
 
 def anova() -> tuple[mne.Epochs, dict[str, Any]]:

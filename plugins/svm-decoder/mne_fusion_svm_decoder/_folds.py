@@ -1,6 +1,7 @@
 """Split trials into folds, and shuffle labels in a way that respects the split."""
 
 import numbers
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -103,19 +104,39 @@ def shuffle_labels(
 ) -> NDArray:
     """Return shuffled labels, shape (n_permutations, n_trials).
 
-    Labels move only within a group, or without groups within a test fold. The folds
+    Labels move only within a block: a group, or without groups a test fold. The folds
     thus stay as stratified as they were for the true labels; otherwise the null
-    accuracies would be too low. Where each such block is of one class, as in a block
-    design or with leave-one-out, whole blocks exchange their labels.
+    accuracies would be too low. Blocks of a single class, as in a block design or with
+    leave-one-out, exchange their labels as wholes.
     """
     generator = np.random.default_rng(rng)
     blocks = folds.of_trial if groups is None else groups
-    block_labels = labels[np.unique(blocks, return_index=True)[1]]
-    if (block_labels[blocks] == labels).all():
-        repeated = np.tile(block_labels, (n_permutations, 1))
-        return generator.permuted(repeated, axis=1)[:, blocks]
     shuffled = np.tile(labels, (n_permutations, 1))
-    for block in range(len(block_labels)):
+    for block in range(blocks.max() + 1):
         inside = blocks == block
         shuffled[:, inside] = generator.permuted(shuffled[:, inside], axis=1)
-    return shuffled
+    first = np.unique(blocks, return_index=True)[1]
+    pure = of_one_class(labels, blocks)
+    exchanged = np.tile(labels[first], (n_permutations, 1))
+    for table in _exchangeable(pure, folds.of_trial[first]):
+        for row in exchanged:
+            row[table] = generator.permuted(generator.permutation(row[table]), axis=1)
+    return np.where(pure[blocks], exchanged[:, blocks], shuffled)
+
+
+def of_one_class(labels: NDArray, blocks: NDArray) -> NDArray:
+    """Mark the blocks whose trials all have the same label."""
+    return np.array([np.ptp(labels[blocks == b]) == 0 for b in range(blocks.max() + 1)])
+
+
+def _exchangeable(pure: NDArray, fold_of_block: NDArray) -> list[NDArray]:
+    """Lay out the pure blocks in tables, with a row per fold.
+
+    Shuffling a table's rows, and the blocks within each row, keeps the folds' mixtures
+    of classes. Folds share a table if they hold as many blocks, and only pure ones.
+    """
+    tables = defaultdict(list)
+    for fold in np.unique(fold_of_block[pure]):
+        own = np.flatnonzero(fold_of_block == fold)
+        tables[len(own), None if pure[own].all() else fold].append(own[pure[own]])
+    return [np.array(rows) for rows in tables.values()]

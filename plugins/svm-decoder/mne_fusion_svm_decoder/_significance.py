@@ -4,6 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal, stats
 
+from mne_fusion import toolkit
+
+# A binomial p this many times below alpha survives a doubling of the variance.
+_SAFETY = 50
+
 
 def accuracy_p(
     accuracy: NDArray, n_trials: int, chance: float, null: NDArray | None
@@ -12,6 +17,26 @@ def accuracy_p(
     if null is not None:
         return permutation_p(accuracy - 0.5 / n_trials, null)
     return stats.binom.sf(np.round(accuracy * n_trials) - 1, n_trials, chance)
+
+
+def warn_of_binomial(p_value: NDArray, alpha: float, blocked: bool) -> None:
+    """Warn if a binomial test is significant, but may owe that to dependence.
+
+    Where classes come in blocks of trials, no p-value is small enough to be safe.
+    """
+    safe = 0 if blocked else alpha / _SAFETY / len(p_value)
+    doubtful = p_value[(safe <= p_value) & (p_value <= alpha)]
+    if not len(doubtful):
+        return
+    found = f"The binomial p of {doubtful[0]:.2g} is"
+    if len(p_value) > 1:
+        found = f"In {len(doubtful)} of {len(p_value)} windows, the uncorrected p is"
+    dependent = "the trials of a group" if blocked else "cross-validated predictions"
+    toolkit.warn(
+        f"{found} significant, but may be a false positive: {dependent} are not "
+        "independent, as the binomial test assumes. Give n_permutations=1000 for a "
+        "test that holds its level."
+    )
 
 
 def permutation_p(observed: NDArray, null: NDArray) -> NDArray:

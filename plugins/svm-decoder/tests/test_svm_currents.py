@@ -44,6 +44,8 @@ def test_the_pattern_is_opposite_the_hand(eeg_info, small, hands, solver, featur
         epochs, forward=small, solver=solver, features=features, **OPTIONS
     )
     assert result.accuracy == 1
+    author = "Aihara" if solver == "vbmeg" else "Hämäläinen"
+    assert [text.split()[0] for text in result.citations] == ["Sugata", author]
     (patterns,) = result.patterns.values()
     for name, source in zip(("right", "left"), hands, strict=True):
         peak = patterns[name].data[:, 0].argmax()
@@ -114,6 +116,13 @@ def test_features_are_those_of_the_full_currents(small, kind, power):
     expected = [np.mean(stc.data[:, w] ** (1 + power), axis=1) for w in windows]
     np.testing.assert_allclose(means(second), expected, atol=1e-10)
     assert (means.spans is not None) == (kind in (mf.Inverse, Switching))
+
+
+def test_a_flat_channel_is_not_taken_for_a_measurement(eeg_info, small, hands):
+    epochs = simulate(eeg_info, small, hands)
+    epochs.get_data(copy=False)[:, 3] = 0
+    with pytest.raises(ValueError, match=f"flat.*{epochs.ch_names[3]}"):
+        mf.decode(epochs, forward=small, **OPTIONS)
 
 
 def test_fnirs_has_no_currents(small):

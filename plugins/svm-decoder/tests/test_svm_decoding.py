@@ -1,6 +1,7 @@
 """Decoding at the sensors, and the statistics and estimators that go with it."""
 
 import pickle
+import warnings
 
 import mne
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mne.decoding import LinearModel, SlidingEstimator
-from mne_fusion_svm_decoder import SVMDecoder, WindowFeatures, _decode
+from mne_fusion_svm_decoder import SVMDecoder, WindowFeatures, _decode, _folds
 from scipy import stats
 from sklearn.model_selection import (
     LeaveOneOut,
@@ -28,6 +29,8 @@ NAMES = ["C3", "C4", "Cz", "F3", "F4", "P3", "P4", "Oz"]
 INFO = mne.create_info(NAMES, 100.0, "eeg").set_montage("fsaverage_1005")
 TIMES = np.arange(-30, 61) / 100
 PAPER = dict(baseline=(None, -0.01), tmin=0, tmax=0.6)
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*Give n_permutations")
 
 
 def to_epochs(data, labels, info=INFO, tmin=-0.3):
@@ -160,6 +163,48 @@ def test_groups_keep_the_signature_of_a_run_from_being_decoded():
     assert (np.ptp(result.folds.reshape(24, 5), axis=1) == 0).all()
     assert result.accuracy < 0.8
     assert result.p_value > 0.05
+
+
+@pytest.mark.parametrize("cv", [3, 6, 10, 12])
+def test_shuffled_blocks_leave_the_folds_as_balanced_as_they_were(cv):
+    """Less balanced folds score lower, which would make p too small."""
+    groups = np.arange(48) // 4
+    labels = groups % 2
+    folds = _folds.make_folds(cv, labels, np.arange(2), groups, 0)
+    shuffled = _folds.shuffle_labels(labels, folds, groups, 50, 0)
+    assert (np.ptp(shuffled.reshape(50, 12, 4), axis=-1) == 0).all()
+    assert (np.sort(shuffled @ folds.test.T) == np.sort(folds.test @ labels)).all()
+    assert len(np.unique(shuffled, axis=0)) > 20
+
+
+def test_one_mixed_block_does_not_keep_the_others_from_being_shuffled():
+    epochs = simulate(effect=5)
+    epochs = epochs[np.argsort(epochs.events[:, 2])]
+    options = dict(groups=(np.arange(40) + 2) // 4, n_permutations=19, cv=11, rng=0)
+    assert mf.decode(epochs, **options, **PAPER).p_value == 0.05
+
+
+@pytest.mark.parametrize(
+    ("n_right", "options", "warns", "noted"),
+    [
+        (24, {}, False, False),  # p = 0.13
+        (27, {}, True, True),  # p = 0.019
+        (27, dict(sliding=True, window=0.4), True, True),
+        (27, dict(n_permutations=19), False, False),
+        (36, {}, False, True),  # p = 1e-7
+        (36, dict(groups=np.arange(40) // 5), True, True),
+    ],
+)
+def test_a_doubtful_binomial_p_cannot_be_missed(n_right, options, warns, noted):
+    labels, rng = np.arange(40) // 20, np.random.default_rng(0)
+    misleading = np.arange(40) % 20 * 2 + labels >= n_right
+    data = (labels ^ misleading)[:, None, None] + rng.normal(0, 1e-4, (40, 8, 91))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = mf.decode(to_epochs(data, labels), rng=0, **options)
+    np.testing.assert_allclose(result.accuracy, n_right / 40)
+    assert any("n_permutations" in str(w.message) for w in caught) == warns
+    assert ("n_permutations" in result.summary()) == noted
 
 
 def test_leaving_one_out_can_be_tested_by_permutation():
@@ -307,7 +352,7 @@ def test_a_trained_decoder_finds_its_channels_in_new_trials():
         decoder.predict(new)
 
 
-@pytest.mark.parametrize("correction", ["fdr", "bonferroni", "permutation", None])
+@pytest.mark.parametrize("correction", ["fdr", "bonferroni", "fwe", None])
 def test_f_maps_are_those_of_scipy(correction):
     epochs = simulate((10, 14, 18))
     options = dict(window=0.1, correction=correction, n_permutations=199, rng=0)
@@ -317,7 +362,7 @@ def test_f_maps_are_those_of_scipy(correction):
     np.testing.assert_allclose(result.evoked.data, f)
     np.testing.assert_allclose(result.evoked.times, np.arange(1, 12) * 0.05)
     assert result.significant[:3, 4].all()
-    if correction == "permutation":
+    if correction == "fwe":
         assert not result.significant[3:].any()
     else:
         corrected = {
