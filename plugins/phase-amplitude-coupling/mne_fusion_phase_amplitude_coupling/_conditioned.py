@@ -6,20 +6,15 @@ from typing import Literal
 import mne
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
 
 import mne_fusion as mf
 from mne_fusion import toolkit
 
+from ._anova import anova
 from ._bands import Bands, check_bands, edges
 from ._binned import PhaseConditionedAmplitude
 from ._indices import envelopes_of, phase_bins, phase_of
 from ._signals import Picks, read_epochs, warn_of_overlap
-
-_CORRECTIONS = {
-    "fdr": mne.stats.fdr_correction,
-    "bonferroni": mne.stats.bonferroni_correction,
-}
 
 
 @mf.recorded
@@ -33,8 +28,10 @@ def compute_phase_conditioned_amplitude(
     tmin: float | None = None,
     tmax: float | None = None,
     n_bins: int = 18,
-    correction: Literal["fdr", "bonferroni"] | None = "fdr",
+    correction: Literal["fwe", "fdr", "bonferroni"] | None = "fdr",
     alpha: float = 0.05,
+    n_permutations: int = 1000,
+    rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
 ) -> PhaseConditionedAmplitude:
     """Find the phases of a slow rhythm at which fast activity tells conditions apart.
@@ -62,10 +59,15 @@ def compute_phase_conditioned_amplitude(
         whole, so a margin keeps the filters' edge effects out of the interval.
     n_bins : int
         The number of phase bins. A trial that never visits a bin is left out of it.
-    correction : "fdr" | "bonferroni" | None
-        How ``p_corrected`` allows for all channels and bins together.
+    correction : "fwe" | "fdr" | "bonferroni" | None
+        How ``p_corrected`` allows for all channels and bins together. ``"fwe"``
+        compares each F with the largest under shuffled conditions.
     alpha : float
         The level at which ``p_corrected`` counts as significant.
+    n_permutations : int
+        The number of shuffles for ``correction="fwe"``.
+    rng : int | numpy.random.Generator | None
+        Their seed.
     verbose : bool | str | int | None
         MNE's log level during the call.
 
@@ -74,7 +76,8 @@ def compute_phase_conditioned_amplitude(
     amplitude : PhaseConditionedAmplitude
         The amplitude per bin and condition, and the F value per bin.
     """
-    toolkit.check_choice("correction", correction, (*_CORRECTIONS, None))
+    toolkit.check_choice("correction", correction, ("fwe", "fdr", "bonferroni", None))
+    toolkit.check_number("n_permutations", n_permutations, at_least=1, integer=True)
     toolkit.check_number("n_bins", n_bins, at_least=2, integer=True)
     toolkit.check_number("alpha", alpha, above=0, below=1)
     slow, fast = check_bands(phase_freqs, amplitude_freqs, epochs.info)
@@ -101,7 +104,8 @@ def compute_phase_conditioned_amplitude(
             f"With n_bins={n_bins}, some phase bins are visited by fewer than two "
             "trials of a condition. Use fewer bins, or widen tmin to tmax."
         )
-    f_value, p = stats.f_oneway(*groups, nan_policy="omit")
+    generator = np.random.default_rng(rng)
+    f_value, p, corrected = anova(groups, correction, n_permutations, generator)
     spread = np.array([np.nanstd(group, axis=0, ddof=1) for group in groups])
     return PhaseConditionedAmplitude(
         ch_names=signals.ch_names,
@@ -116,7 +120,7 @@ def compute_phase_conditioned_amplitude(
         n_trials=counts,
         f_value=f_value,
         p=p,
-        p_corrected=_CORRECTIONS[correction](p)[1] if correction else p.copy(),
+        p_corrected=corrected,
     )
 
 

@@ -40,7 +40,7 @@ def compute_pac(
     step: float | None = None,
     n_bins: int = 18,
     n_surrogates: int = 200,
-    correction: Literal["fwe", "fdr"] | None = "fwe",
+    correction: Literal["fwe", "fdr", "bonferroni"] | None = "fwe",
     alpha: float = 0.05,
     rng: int | np.random.Generator | None = None,
     n_jobs: int | None = None,
@@ -80,9 +80,10 @@ def compute_pac(
         The number of surrogates. The smallest possible p is ``1 / (n_surrogates + 1)``;
         0 skips the test. Five or more epochs are shuffled within their condition. A
         Raw, or fewer epochs, is shifted in time.
-    correction : "fwe" | "fdr" | None
+    correction : "fwe" | "fdr" | "bonferroni" | None
         How ``p_corrected`` allows for all channels, band pairs and windows together: by
-        the maximum statistic, by the false discovery rate, or not at all.
+        the maximum statistic, the false discovery rate or their number, or not at all.
+        On a large grid, ``"fdr"`` and ``"bonferroni"`` need many more surrogates.
     alpha : float
         The level at which ``p_corrected`` counts as significant.
     rng : int | numpy.random.Generator | None
@@ -98,7 +99,7 @@ def compute_pac(
         The index, its p-values and the preferred phase.
     """
     toolkit.check_choice("index", index, ("si", "tort", "mvl"))
-    toolkit.check_choice("correction", correction, ("fwe", "fdr", None))
+    toolkit.check_choice("correction", correction, ("fwe", "fdr", "bonferroni", None))
     toolkit.check_number("n_bins", n_bins, at_least=2, integer=True)
     toolkit.check_number("n_surrogates", n_surrogates, at_least=0, integer=True)
     toolkit.check_number("alpha", alpha, above=0, below=1)
@@ -193,6 +194,8 @@ def _collect(
         corrected = p.copy()
     elif correction == "fdr":
         corrected = mne.stats.fdr_correction(p)[1]
+    elif correction == "bonferroni":
+        corrected = np.minimum(p * p.size, 1)
     else:
         corrected = np.maximum(p, max_corrected(scores, maxima))
     return {

@@ -136,9 +136,13 @@ def test_comodulogram_finds_the_planted_cell(index):
     assert_array_equal(dots, [[7.5, 80]])
 
 
-def test_fdr_agrees_with_scipy():
-    result = pac(wrap(coupled((4, 2500), np.c_[[0, 0, 0.1, 0.8]])), correction="fdr")
+@pytest.mark.parametrize("correction", ["fdr", "bonferroni"])
+def test_corrections_agree_with_other_libraries(correction):
+    raw = wrap(coupled((4, 2500), np.c_[[0, 0, 0.1, 0.8]]))
+    result = pac(raw, correction=correction)
     expected = stats.false_discovery_control(result.p.ravel())
+    if correction == "bonferroni":
+        expected = mne.stats.bonferroni_correction(result.p.ravel())[1]
     assert_allclose(result.p_corrected.ravel(), expected)
 
 
