@@ -58,7 +58,7 @@ def loreta(method, simulation, forward, prior):
 
 
 def sparse(solve, simulation, forward):
-    """Run a sparse solver on the 20 ms means of the strong period; spread them out again."""
+    """Run a sparse solver on 20 ms means of the strong period."""
     evoked = referenced(simulation)
     means = evoked.data[:, 110:290].reshape(64, 9, 20).mean(axis=2)
     stc = solve(

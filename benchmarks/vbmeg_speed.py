@@ -61,21 +61,26 @@ def compare(name, epochs, forward, prior, **options):
     gain = [energy[-1] for energy in inverse.free_energy] - energies
     print(
         f"{name}: {len(fits)} window(s). Plain {plain:.1f} s, {iterations.sum():.0f} "
-        f"iterations; ours {ours:.2f} s, {sum(map(len, inverse.free_energy))} iterations: "
-        f"{plain / ours:.1f} times faster. Our F minus the plain loop's: {gain.sum():+.1f} "
-        f"in all, {gain.min():+.2f} to {gain.max():+.2f} per window, lower by over 0.1 in "
-        f"{np.sum(gain < -0.1)}.",
+        f"iterations; ours {ours:.2f} s, {sum(map(len, inverse.free_energy))}: "
+        f"{plain / ours:.1f} times faster. Our F minus the plain loop's: "
+        f"{gain.sum():+.1f} in all, {gain.min():+.2f} to {gain.max():+.2f} per window, "
+        f"lower by over 0.1 in {np.sum(gain < -0.1)}.",
         flush=True,
     )
     return inverse
 
 
-def real_eeg(runs, band, tmin, tmax):
-    """Return trials of the real EEG, their forward and the motor prior."""
+def real_raw(runs, band):
+    """Return runs of the real EEG, joined and filtered."""
     files = mne.datasets.eegbci.load_data(1, runs, update_path=False)
     raw = mne.concatenate_raws([mne.io.read_raw_edf(f, preload=True) for f in files])
     mne.datasets.eegbci.standardize(raw)
-    raw.set_montage("fsaverage_1005").filter(*band)
+    return raw.set_montage("fsaverage_1005").filter(*band)
+
+
+def real_eeg(runs, band, tmin, tmax):
+    """Return trials of the real EEG, their forward and the motor prior."""
+    raw = real_raw(runs, band)
     events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
     epochs = mne.Epochs(raw, events, None, tmin, tmax, baseline=None, preload=True)
     forward = mf.datasets.template_forward(epochs.info)
@@ -84,7 +89,7 @@ def real_eeg(runs, band, tmin, tmax):
 
 
 def simulated(info, n_trials):
-    """Return the paper's epochs with one source in white noise, and a prior round it."""
+    """Return the paper's epochs with one source in noise, and a prior round it."""
     forward = mf.datasets.template_forward(info)
     gain = mne.convert_forward_solution(forward, True, True)["sol"]["data"].astype(
         float
@@ -156,8 +161,8 @@ def scaling():
         )
         print(
             f"{info['nchan']} channels, {n_trials} trials, {2 * n_vertices} sources: "
-            f"{seconds:.1f} s, {iterations} iterations ({seconds / iterations * 1e3:.1f} ms "
-            f"each), {memory:.0f} MB; applying to 120 trials {applying:.0f} MB",
+            f"{seconds:.1f} s, {iterations} iterations, "
+            f"{memory:.0f} MB; applying to 120 trials {applying:.0f} MB",
             flush=True,
         )
 

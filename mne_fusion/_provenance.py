@@ -186,7 +186,9 @@ def _version(distribution: str) -> str:
 def package_versions(package: str = "") -> dict[str, str]:
     """Return the versions of the core libraries, and of what provides ``package``."""
     # Scanning the installed packages takes a second, which our own do not need.
-    known = not package or _is_bundled(package)
+    known = package in ("", *_LIBRARIES, *sys.stdlib_module_names) or _is_bundled(
+        package
+    )
     names = [*_LIBRARIES, *([] if known else _distributions().get(package, []))]
     python = ".".join(map(str, sys.version_info[:3]))
     return {"python": python} | {name: _version(name) for name in names}

@@ -34,7 +34,7 @@ def sys_info(fid: TextIO | None = None) -> None:
     rows = {
         "Platform": platform.platform(),
         "Python": platform.python_version(),
-        "mne-fusion": f"{_installed('mne-fusion')} (plugin interface {INTERFACE_VERSION})",
+        "mne-fusion": f"{_installed('mne-fusion')} (interface {INTERFACE_VERSION})",
         **{name: _installed(name) for name in needed},
         "Cache": cache_folder(),
     }

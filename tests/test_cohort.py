@@ -55,6 +55,7 @@ def test_only_what_is_missing_failed_or_out_of_date_is_done_again(study, tmp_pat
     table = study()
     assert table["status"].tolist() == ["done", "cached", "done"]
     assert table["reason"][0] == f"changed: {tmp_path / 'a.txt'}"
+    assert set(study(factor=3)["status"]) == {"done"}
     assert set(study(factor=2)["reason"]) == {"changed: function.factor"}
     assert [saved(tmp_path / "out", subject) for subject in "abc"] == [20, 4, 6]
 
@@ -65,9 +66,13 @@ def test_code_globals_closures_and_hdf5_inputs_count_but_a_log_does_not(tmp_path
             file["x"] = [value] * value
 
     scope = dict(
-        estimate=estimate, h5py=h5py, path=tmp_path / "in.h5", log=[], options={"k": 1}
+        estimate=estimate,
+        h5py=h5py,
+        path=tmp_path / "in.h5",
+        options={"k": 1, "log": []},
     )
-    source = "def f(s):\n log.append(s)\n with h5py.File(path) as h: return estimate(g(h['x'][0]))"
+    source = "def f(s):\n options['log'].append(s)\n"
+    source += " with h5py.File(path) as h: return estimate(g(h['x'][0]))"
     exec(source + "\ndef g(x): return x * options['k']", scope)
 
     def run():

@@ -126,6 +126,15 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatc
     assert (back.content, back.method, back.options) == (1, "box", {"note": (None, 2)})
 
 
+def test_a_result_that_could_not_be_read_back_is_not_saved(tmp_path):
+    class Homemade(Box):
+        def __init__(self, data):
+            self.content, self.data = None, data
+
+    with pytest.raises(TypeError, match="annotated fields"):
+        Homemade(1).save(tmp_path / "box.h5")
+
+
 def test_unreadable_files_say_why(tmp_path):
     path = tmp_path / "box.h5"
     Box(content=np.arange(1000)).save(path)

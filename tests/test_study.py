@@ -20,8 +20,6 @@ import mne_fusion as mf
 from mne_fusion._cli import main
 from mne_fusion._study.group import cluster_test
 
-pytestmark = pytest.mark.xdist_group("study")
-
 
 def write_eeg(raw, root, subject):
     path = mne_bids.BIDSPath(subject, task="move", datatype="eeg", root=root)

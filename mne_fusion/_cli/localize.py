@@ -54,7 +54,7 @@ def _add_trial_flags(parser: argparse.ArgumentParser) -> None:
     add("--bads", **_MANY, metavar="CHANNEL", help="further bad channels")
     add(
         "--montage",
-        help="a file of positions, or one of MNE's caps (the file's own, or else the 10-05 system)",
+        help="a file of positions, or one of MNE's caps (the data's own, or 10-05)",
     )
     add(
         "--reject-outliers",
@@ -236,8 +236,8 @@ def _localize(args: argparse.Namespace) -> int:
 def _localize_study(args: argparse.Namespace, settings: Settings) -> int:
     if args.files or args.nirs or args.forward or args.noise_cov:
         raise ValueError(
-            "EEG_FILE, --nirs, --forward and --noise-cov belong to one subject, so they "
-            "cannot go with --bids. For individual heads, use mne_fusion.run_cohort."
+            "EEG_FILE, --nirs, --forward and --noise-cov belong to one subject, not to "
+            "--bids. For individual heads, use mne_fusion.run_cohort."
         )
     if not args.task:
         raise ValueError("--bids needs --task NAME.")

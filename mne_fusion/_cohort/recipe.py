@@ -71,11 +71,16 @@ def _describe(value: Any) -> Any:
 def _parts(name: str, value: Any, seen: set[int]) -> Iterator[tuple[str, Any]]:
     """Name each piece of code and data that a value leads to."""
     members: dict[Any, Any] = {}
-    if not (callable(value) or isinstance(value, ModuleType)):
+    if type(value) is dict:
+        # Entry by entry, so that an option is not taken for a log beside it.
+        yield name, list(value)
+        members = {} if id(value) in seen else value
+    elif not (callable(value) or isinstance(value, ModuleType)):
         yield name, value
-        if type(value) in (dict, list, tuple):
-            items = value.items() if isinstance(value, dict) else enumerate(value)
-            members = {key: item for key, item in items if callable(item)}
+        if type(value) in (list, tuple):
+            members = {
+                index: item for index, item in enumerate(value) if callable(item)
+            }
     elif id(value) in seen:
         return
     seen.add(id(value))
@@ -92,11 +97,11 @@ def _parts(name: str, value: Any, seen: set[int]) -> Iterator[tuple[str, Any]]:
         if _is_library(module):
             package = getattr(module, "__name__", "").partition(".")[0]
             yield (
-                name,
+                f"{name} (version)",
                 (getattr(value, "__qualname__", package), package_versions(package)),
             )
         elif isinstance(value, FunctionType):
-            yield name, _code(value.__code__)
+            yield f"{name} (code)", _code(value.__code__)
             members = _variables(value)
         elif isinstance(value, type):
             members = {
@@ -108,6 +113,8 @@ def _parts(name: str, value: Any, seen: set[int]) -> Iterator[tuple[str, Any]]:
         wrapped = getattr(value, "__wrapped__", None)
         members = {"class": type(value), **getattr(value, "__dict__", {})}
         members = {"function": wrapped} if wrapped else members
+    if callable(value) or isinstance(value, ModuleType):
+        yield name, [type(value).__name__, *map(str, members)]
     for key, member in members.items():
         yield from _parts(f"{name}.{key}", member, seen)
 

@@ -54,9 +54,9 @@ def _unpack(held: list[Callable], task: Task) -> tuple[str, Outcome]:
 def with_dask(
     function: Callable, tasks: list[Task], client: Any
 ) -> Iterator[tuple[str, Outcome]]:
-    """Yield each task's name and outcome as it ends. Dask reruns a lost worker's tasks."""
+    """Yield names and outcomes as tasks end. Dask reruns a lost worker's tasks."""
     distributed = require("distributed", "dask")
-    # As a task of its own, the function and its data are sent once, and survive workers.
+    # As a task of its own, the function is sent once, and outlives any worker.
     held = client.submit(lambda: [function], pure=False)
     names = {
         client.submit(_unpack, held, task, pure=False): task.name for task in tasks

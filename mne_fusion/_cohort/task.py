@@ -44,8 +44,9 @@ class Task:
         if not is_whole(self.folder, manifest) or "recipe" not in manifest:
             return "incomplete output"
         old = manifest["recipe"]
-        for part in sorted((old.keys() | self.recipe.keys()) - set(manifest["state"])):
-            if old.get(part) != self.recipe.get(part):
+        # A part that only one side has shows as a change of the part that holds it.
+        for part in sorted((old.keys() & self.recipe.keys()) - set(manifest["state"])):
+            if old[part] != self.recipe[part]:
                 return f"changed: {part}"
         for path, mark in manifest["inputs"].items():
             if stamp(path) != mark:

@@ -98,7 +98,7 @@ def _check_units(epochs: mne.BaseEpochs) -> None:
         size = np.median(epochs.get_data(picks).std(axis=-1))
         if not 1e-8 < size < 2e-3:
             warn(
-                f"The EEG has a typical size of {size * 1e6:.3g} µV. If the file's unit "
+                f"The EEG is typically {size * 1e6:.3g} µV. If the file's unit "
                 "is wrong, so is the size of the currents."
             )
 

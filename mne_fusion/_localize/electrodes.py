@@ -44,7 +44,7 @@ def _read_montage(name: str) -> mne.channels.DigMontage:
 def place_electrodes(
     inst: Any, montage: str | None, forward: mne.Forward | None
 ) -> None:
-    """Keep the MEG and the EEG that has, or can be given, a position. Works in place."""
+    """Keep the MEG, and the EEG that has or can be given a position. In place."""
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     eeg = [name for name in types if types[name] == "eeg"]
     places = {c["ch_name"]: c["loc"][:3] for c in inst.info["chs"]}

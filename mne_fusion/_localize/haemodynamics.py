@@ -69,8 +69,8 @@ def _to_haemoglobin(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     pairs = {raw.ch_names[i].split()[0] for i in np.flatnonzero(poor)}
     if pairs:
         warn(
-            f"fNIRS pairs left out as flat, NaN or poorly coupled (scalp coupling index "
-            f"under {_LEAST_COUPLING}): {', '.join(sorted(pairs))}."
+            f"fNIRS pairs left out as flat, NaN or poorly coupled (scalp coupling "
+            f"index under {_LEAST_COUPLING}): {', '.join(sorted(pairs))}."
         )
     pairs |= {name.split()[0] for name in raw.info["bads"]}
     raw.info["bads"] = [name for name in raw.ch_names if name.split()[0] in pairs]

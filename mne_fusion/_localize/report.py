@@ -81,7 +81,7 @@ def make_report(
     if result.nirs:
         with mne.use_log_level("error"):
             fig = figures.plot_skin(result.nirs, result.settings)
-        caption = f"Block averages, with {result.nirs.n_short} short channel(s). The task is shaded."
+        caption = "Block averages of the good channels. The task is shaded."
         add_figure(report, fig, "fNIRS and the skin", "Data", caption)
 
     caption = (

@@ -168,7 +168,7 @@ def baseline_interval(
 def make_trials(
     recordings: Sequence[Any], settings: Settings, forward: mne.Forward | None
 ) -> mne.BaseEpochs:
-    """Place, filter, cut and join recordings, which are used up. An average is a trial."""
+    """Place, filter, cut and join recordings, using them up. An average is a trial."""
     if settings.band and any(isinstance(recording, list) for recording in recordings):
         raise ValueError("--band needs single trials: an average has lost their power.")
     recordings = [_as_epochs(r) if isinstance(r, list) else r for r in recordings]

@@ -65,8 +65,8 @@ _FILES = {
 def _check_name(name: str, package: str, kind: str) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
         raise ValueError(
-            f"The name {name!r} must be letters and digits joined by hyphens, and start "
-            "with a letter, as in my-method."
+            f"The name {name!r} must be letters and digits joined by hyphens, and "
+            "start with a letter, as in my-method."
         )
     taken = keyword.iskeyword(package) or package in sys.stdlib_module_names
     spec = None if taken else importlib.util.find_spec(package)

@@ -1,6 +1,7 @@
 """Turn a result into a JSON tree and a list of arrays, and back. Nothing is pickled."""
 
 import dataclasses
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -76,13 +77,15 @@ def decode(node: Any, read_array: Callable[[int], np.ndarray]) -> Any:
 
 def _encode_result(result: Result, arrays: list[np.ndarray]) -> dict[str, Any]:
     cls = type(result)
+    fields = [f.name for f in dataclasses.fields(result) if f.init]  # type: ignore[arg-type]
+    if set(inspect.signature(cls).parameters) != set(fields):
+        raise TypeError(
+            f"This {cls.__name__} could not be read back: its __init__ does not "
+            "take its fields. List its data as annotated fields, and write no __init__."
+        )
     pairs = [
-        [
-            field.name,
-            encode(getattr(result, field.name), arrays, f"field {field.name!r}"),
-        ]
-        for field in dataclasses.fields(result)  # type: ignore[arg-type]
-        if field.init
+        [name, encode(getattr(result, name), arrays, f"field {name!r}")]
+        for name in fields
     ]
     return {
         "class": cls.__name__,

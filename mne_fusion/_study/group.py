@@ -76,8 +76,8 @@ def _add_contrast(
     caption = (
         f"Power after the baseline, (A − B) / (A + B), from equal numbers of trials. "
         f"Clusters form at two-sided p < {_FORMING_P} and are tested by sign flipping; "
-        f"{(clusters['p_fwe'] < _ALPHA).sum()} are significant. A cluster shows that the "
-        "conditions differ, not where: its extent is not tested."
+        f"{(clusters['p_fwe'] < _ALPHA).sum()} are significant. A cluster shows that "
+        "the conditions differ, not where: its extent is not tested."
     )
     if len(values) < 6:
         caption += " With fewer than six subjects, no cluster can be significant."

@@ -24,7 +24,7 @@ from .subject import localize_subject
 
 
 def _describe_dataset(out: Path, prefix: str) -> None:
-    """Mark the folder as derivatives of one task, and refuse one that is anything else."""
+    """Mark the folder as derivatives of one task, unless it is something else."""
     path, name = out / "dataset_description.json", f"mne-fusion localize {prefix}"
     if path.exists():
         existing = json.loads(path.read_text("utf-8")).get("Name")

@@ -35,7 +35,7 @@ class Study:
         """Look the chosen subjects up, or all of them."""
         if not (self.root / "dataset_description.json").is_file():
             raise FileNotFoundError(
-                f"{self.root} is not a BIDS dataset: it has no dataset_description.json."
+                f"{self.root} is not BIDS: it has no dataset_description.json."
             )
         if self.fmri and "{subject}" not in str(self.fmri) and not self.fmri.is_file():
             raise FileNotFoundError(

@@ -28,7 +28,7 @@ def _guess_encoding(content: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    if b"\0" in content[:200]:
+    if content.count(0) > len(content) / 10:
         odd, even = content[1::2].count(0), content[::2].count(0)
         return "utf-16-le" if odd > even else "utf-16-be"
     if _decodes(content, "utf-8"):

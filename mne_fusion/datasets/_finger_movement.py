@@ -42,7 +42,7 @@ class FingerMovement:
 
 
 def _pink(rng: np.random.Generator, n_rows: int, n_times: int, knee: float) -> NDArray:
-    """Return noise of variance one whose power falls as 1/f above ``knee`` (per sample)."""
+    """Return noise of variance one, which is 1/f above ``knee`` cycles per sample."""
     spectrum = fft.rfft(rng.standard_normal((n_rows, n_times)))
     noise = fft.irfft(spectrum / np.sqrt(fft.rfftfreq(n_times) + knee), n_times)
     return noise / noise.std()

@@ -26,8 +26,8 @@ class Case:
             data, options = (make if callable(make) else pkgutil.resolve_name(make))()
         if data is None:
             raise AssertionError(
-                f"The kit cannot simulate {' or '.join(record.accepts)}. Give the Method "
-                "an example=, a function that returns (data, options)."
+                f"The kit cannot simulate {' or '.join(record.accepts)}. Give the "
+                "Method an example=, a function that returns (data, options)."
             )
         if "rng" in inspect.signature(record.load()).parameters:
             options = {"rng": 0} | options

@@ -83,7 +83,7 @@ def check_plugin(plugin: str) -> pd.DataFrame:
 def parametrize_with_checks(
     *plugins: str, expected_failures: Mapping[str, str] | None = None
 ) -> Any:
-    """Make one pytest test of each check, for a test function with the argument ``check``.
+    """Make a pytest test of each check, from a function that takes ``check``.
 
     Parameters
     ----------
