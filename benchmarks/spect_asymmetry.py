@@ -73,9 +73,9 @@ def _acquire(data, points):
     )
 
 
-def registration():
+def registration(n_rounds=3):
     """Measure where moved scans land, and how much of a deficit is kept."""
-    rng, healthy = np.random.default_rng(0), REAL.get_fdata()
+    rng, healthy = np.random.default_rng(1), REAL.get_fdata()
 
     def register(data, points):
         seconds, fit = timed(partial(fit_normalization, _acquire(data, points)))
@@ -89,7 +89,7 @@ def registration():
     unmoved, target, _ = register(healthy, SCANNER)
     drift = np.linalg.norm(target - MNI[unmoved.template.get_fdata() > 0.3], axis=1)
     print(f"Unmoved: fit score {unmoved.fit_score:.2f}, moves {drift.mean():.1f} mm")
-    for side in "left", "right":
+    for side in ["left", "right"] * n_rounds:
         for centre in MESIAL, LATERAL:
             points, lesion = _pose(rng), _lesion(side, centre)
             fit, origins, seconds = register(healthy, points)
@@ -148,13 +148,13 @@ def null(n_cohorts=300):
             "group, real asymmetry": test(images[:14], "voxel-asymmetry", sides=SIDES),
         }
         for noise, people in ("equal", images), ("unequal", uneven):
-            for correction, n in ("rotation", 10), ("permutation", 19):
+            for resampling, n in ("rotation", 10), ("permutation", 19):
                 with warnings.catch_warnings(action="ignore"):  # of noisy patients
-                    results[f"patient, {correction}, {noise} noise"] = test(
+                    results[f"patient, {resampling}, {noise} noise"] = test(
                         people[0],
                         "patient-asymmetry",
                         controls=people[1 : n + 1],
-                        correction=correction,
+                        resampling=resampling,
                     )
         for name, result in results.items():
             found[name] = found.get(name, 0) + result.clusters["significant"].any()

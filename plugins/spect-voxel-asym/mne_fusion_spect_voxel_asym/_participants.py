@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import nibabel as nib
 import pandas as pd
+from scipy import stats
 
 import mne_fusion as mf
 from mne_fusion import toolkit
@@ -109,6 +110,19 @@ def _check_distinct(given: Participants) -> Participants:
     return given
 
 
+def _warn_if_lopsided(sides: list[str | None]) -> None:
+    """Warn if an asymmetry that everyone shares could pass a paired t-test at 5 %."""
+    n, left = len(sides), sides.count("left")
+    excess = abs(n - 2 * left) / n  # the share of it that mirroring does not cancel
+    if excess**2 * (n - 1) > stats.t.isf(0.025, n - 1) ** 2 * (1 - excess**2):
+        toolkit.warn(
+            f"The sides are unbalanced ({left} left, {n - left} right), so the healthy "
+            "brain's own asymmetry does not cancel and can be reported as an effect of "
+            "the focus. Check the findings in equally many patients of each side, or "
+            "against controls with method='patient-asymmetry'."
+        )
+
+
 def _from_images(data: Any, argument: str) -> Participants:
     if isinstance(data, str | os.PathLike):
         try:
@@ -172,5 +186,6 @@ def list_patients(data: Any, sides: Any) -> Participants:
                 "one side per image, in the same order."
             )
         given = given._replace(sides=list(sides))
-    words = map(_read_side, given.sides, given.names)
-    return _check_distinct(given._replace(sides=list(words)))
+    given = given._replace(sides=list(map(_read_side, given.sides, given.names)))
+    _warn_if_lopsided(given.sides)
+    return _check_distinct(given)

@@ -47,14 +47,14 @@ class PatientAsymmetry(ClusterResult):
         The patient's image over its global count, unsmoothed.
     participants : pandas.DataFrame
         ``participant_id``, ``global_count`` and ``fit_score``; the patient is first.
-    correction : "permutation" | "rotation"
+    resampling : "permutation" | "rotation"
         How the clusters were tested.
     n_permutations : int
         The number of exchanges or rotations behind the p-values.
     """
 
     side: str | None
-    correction: str
+    resampling: str
 
     _halves: ClassVar[tuple[str, str]] = ("Left", "Right")
 
@@ -69,22 +69,22 @@ class PatientAsymmetry(ClusterResult):
         return f"{finding}, against {n_controls} controls; not a diagnosis"
 
 
-def _choose_correction(n_people: int, alpha: float) -> str:
+def _choose_resampling(n_people: int, alpha: float) -> str:
     if 1 / n_people < alpha:
         return "permutation"
     toolkit.warn(
         f"{n_people - 1} controls are too few for a permutation test at alpha={alpha}, "
         "so a rotation test is used. Its p-values are too small if people differ in "
         f"noise. Use {int(1 / alpha)} controls, or accept that with "
-        "correction='rotation'."
+        "resampling='rotation'."
     )
     return "rotation"
 
 
-def _contrasts(n_people: int, correction: str, n_rotations: int, rng: Any) -> NDArray:
+def _contrasts(n_people: int, resampling: str, n_rotations: int, rng: Any) -> NDArray:
     """Set the first person against the rest, then draw that contrast's equals."""
     contrasts = np.eye(n_people)
-    if correction == "rotation":
+    if resampling == "rotation":
         # Gaussian residuals are as likely to point in any one direction as in another.
         directions = np.random.default_rng(rng).normal(size=(n_rotations - 1, n_people))
         contrasts = np.vstack([contrasts[0], directions])
@@ -114,7 +114,7 @@ def patient_asymmetry(
     focus: str = "decrease",
     threshold: float = 0.001,
     cluster_threshold: int | None = None,
-    correction: str = "auto",
+    resampling: str = "auto",
     alpha: float = 0.05,
     n_permutations: int = 5000,
     atlas: Any = None,
@@ -152,7 +152,7 @@ def patient_asymmetry(
         The one-sided p-value under which a voxel joins a cluster.
     cluster_threshold : int | None
         The fewest voxels in a listed cluster. None takes 800 mm³.
-    correction : "auto" | "permutation" | "rotation"
+    resampling : "auto" | "permutation" | "rotation"
         ``"permutation"`` puts each control in the patient's place. It assumes no
         distribution, but ``p_fwe`` cannot fall below ``1 / (n_controls + 1)``.
         ``"rotation"`` has no such floor, but assumes Gaussian indices that are equally
@@ -179,16 +179,16 @@ def patient_asymmetry(
         The maps, the cluster table and the likelier side.
     """
     toolkit.check_choice("focus", focus, _FOCUS_SIGNS)
-    toolkit.check_choice("correction", correction, ("auto", "permutation", "rotation"))
+    toolkit.check_choice("resampling", resampling, ("auto", "permutation", "rotation"))
     toolkit.check_number("fwhm", 0 if fwhm is None else fwhm, at_least=0)
     toolkit.check_number("n_permutations", n_permutations, at_least=2, integer=True)
     people = list_with_controls(image, controls)
     rules = ClusterRules(threshold, cluster_threshold, alpha, atlas, atlas_labels)
     n_people = len(people.images)
-    if correction == "auto":
-        correction = _choose_correction(n_people, alpha)
-    contrasts = _contrasts(n_people, correction, n_permutations, rng)
-    remedy = "Raise n_permutations." if correction == "rotation" else "Add controls."
+    if resampling == "auto":
+        resampling = _choose_resampling(n_people, alpha)
+    contrasts = _contrasts(n_people, resampling, n_permutations, rng)
+    remedy = "Raise n_permutations." if resampling == "rotation" else "Add controls."
     rules.check_reachable(len(contrasts), remedy)
 
     cohort = gather(people, normalize, template, n_jobs)
@@ -220,7 +220,7 @@ def patient_asymmetry(
         clusters=clusters,
         mean_image=grid.image(cohort.counts[0] / scales[0]),
         participants=cohort.participants.drop(columns="side"),
-        correction=correction,
+        resampling=resampling,
         n_permutations=len(contrasts),
         **maps,
     )

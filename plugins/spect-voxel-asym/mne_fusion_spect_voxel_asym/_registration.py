@@ -16,10 +16,11 @@ from ._scans import Scan, global_count
 
 _AFFINE_STAGES = (("RIGID", 10.0), ("AFFINE", 10.0), ("AFFINE", 6.0))  # grids in mm
 _WARP_SPACING = 8.0  # mm
-_WARP_ITERATIONS = [8]
+_WARP_ITERATIONS = [12]
 _WARP_SIGMA = 6.5  # voxels of the warp's grid
 _WARP_STEP = 0.15  # likewise
-_WARP_RADIUS = 2  # likewise, for the local correlation
+_WARP_RADIUS = 3  # likewise, for the local correlation
+_UPTAKE_FWHM = 20.0  # mm
 _BRAIN_RADIUS = 50.0  # mm
 
 
@@ -76,6 +77,19 @@ def fit_affine(scan: Scan, template: Scan) -> NDArray:
     return scan_frame @ affine @ np.linalg.inv(template_frame)
 
 
+def _match_uptake(static: NDArray, moving: NDArray, grid: Grid) -> NDArray:
+    """Give the template the scan's regional uptake, averaged over the two sides.
+
+    Tracers do not follow grey matter evenly, and a warp would make up for that by
+    dragging bright tissue into dim regions. The template stays symmetric.
+    """
+    product, square = (
+        smooth(data + data[::-1], grid, _UPTAKE_FWHM) + 1e-4
+        for data in (static * moving, static**2)
+    )
+    return static * product / square
+
+
 def fit_warp(scan: Scan, template: Scan, affine: NDArray) -> tuple[NDArray, Grid]:
     """Find the displacements, shape (*grid.shape, 3), to add before the affine."""
     imwarp = toolkit.require("dipy.align.imwarp", "registration")
@@ -85,6 +99,7 @@ def fit_warp(scan: Scan, template: Scan, affine: NDArray) -> tuple[NDArray, Grid
     in_scan = Grid(grid.shape, affine @ grid.affine)
     moving = resample(_blurred(scan, _WARP_SPACING), scan.grid, in_scan)
     static = static * resample(np.ones(scan.grid.shape), scan.grid, in_scan)
+    static = _match_uptake(static, moving, grid)
     registration = imwarp.SymmetricDiffeomorphicRegistration(
         metrics.CCMetric(3, sigma_diff=_WARP_SIGMA, radius=_WARP_RADIUS),
         level_iters=_WARP_ITERATIONS,

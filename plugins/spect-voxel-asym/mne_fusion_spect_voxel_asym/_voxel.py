@@ -139,7 +139,8 @@ def voxel_asymmetry(
     Notes
     -----
     The healthy brain's own asymmetry cancels only as far as left and right foci are
-    equally many. If nearly all are on one side, it is found along with the disease's.
+    equally many. If most are on one side, it is found along with the disease's, and
+    there is a warning.
     """
     toolkit.check_choice("tail", tail, SIGNS)
     toolkit.check_choice("scaling", scaling, ("proportional", None))

@@ -2,10 +2,10 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from mne_fusion_spect_voxel_asym import voxel_asymmetry
+from mne_fusion_spect_voxel_asym import voi_asymmetry, voxel_asymmetry
 from nibabel.affines import from_matvec
 from pandas.testing import assert_frame_equal
-from spect_phantoms import AFFINE, SHAPE, SIDES, scans
+from spect_phantoms import AFFINE, SHAPE, SIDES, lopsided_atlas, scans
 
 
 def analyse(images, sides=SIDES, **options):
@@ -105,6 +105,16 @@ def test_images_must_share_a_standard_space(images):
     posed = nib.Nifti1Image(np.roll(images[8].dataobj, 2, axis=0), AFFINE)
     with pytest.warns(RuntimeWarning, match=r"images\[8\] lies 1[12] mm"):
         analyse([*images[:8], posed])
+
+
+@pytest.mark.parametrize("left", [0, 1, 8])
+def test_foci_that_are_mostly_on_one_side_get_a_warning(images, left):
+    sides = ["L"] * left + ["R"] * (9 - left)
+    message = rf"unbalanced \({left} left, {9 - left} right\)"
+    with pytest.warns(RuntimeWarning, match=message):
+        analyse(images, sides)
+    with pytest.warns(RuntimeWarning, match=message):
+        voi_asymmetry(images, sides=sides, normalize=False, **lopsided_atlas())
 
 
 def test_small_and_repeated_groups_are_reported(images, files):

@@ -89,7 +89,8 @@ def test_the_warp_keeps_a_deficit_and_its_side(real, unmoved):
     landed = unmoved.apply(nib.Nifti1Image(lesion.astype("u1"), real.affine), "nearest")
     before, after = points[lesion], points[landed.get_fdata() > 0]
     planted = deficit(ill, before) - deficit(real, before)
-    assert deficit(normalized, after) - deficit(unmoved.image, after) > 0.8 * planted
+    for at in after, before:
+        assert deficit(normalized, at) - deficit(unmoved.image, at) > 0.8 * planted
 
 
 def test_a_short_field_of_view_does_not_stretch_the_brain(real, unmoved):
@@ -99,10 +100,14 @@ def test_a_short_field_of_view_does_not_stretch_the_brain(real, unmoved):
     assert 0.7 < fit.coverage < 0.9
 
 
-def test_storage_order_and_gain_change_nothing(coarse):
+def test_storage_order_and_gain_change_nothing_and_no_side_is_favoured(coarse):
     scan = acquire(coarse, moved(SCANNER))
     brighter = stored_as(nib.Nifti1Image(8 * scan.get_fdata(), AFFINE), "PIL")
-    one, two = mf.preprocess([scan, brighter], "spect-normalize", template=coarse)
+    mirrored = nib.Nifti1Image(scan.dataobj, np.diag([-1, 1, 1, 1]) @ AFFINE)
+    one, two, three = mf.preprocess(
+        [scan, brighter, mirrored], "spect-normalize", template=coarse
+    )
+    assert np.abs(one.get_fdata() - three.get_fdata()[::-1]).mean() < 1e-3
     assert_allclose(8 * one.get_fdata(), two.get_fdata(), atol=1e-3)
     assert one.extra["fit_score"] > 0.95
 

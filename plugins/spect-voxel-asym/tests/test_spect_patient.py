@@ -23,13 +23,13 @@ def controls():
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize(("n", "correction"), [(10, "rotation"), (24, "permutation")])
-def test_the_side_of_a_deficit_is_found(controls, side, n, correction):
-    result = analyse(*scans([side]), controls[:n], correction=correction)
+@pytest.mark.parametrize(("n", "resampling"), [(10, "rotation"), (24, "permutation")])
+def test_the_side_of_a_deficit_is_found(controls, side, n, resampling):
+    result = analyse(*scans([side]), controls[:n], resampling=resampling)
     cluster, focus = result.clusters.iloc[0], on_side(FOCUS, side)
-    assert (result.side, cluster.side, result.correction) == (side, side, correction)
+    assert (result.side, cluster.side, result.resampling) == (side, side, resampling)
     assert ball(cluster[["x", "y", "z"]].to_numpy(float), focus)
-    assert cluster.p_fwe >= 1 / (200 if correction == "rotation" else 25)
+    assert cluster.p_fwe >= 1 / (200 if resampling == "rotation" else 25)
     assert value_at(result.asymmetry_map, focus) == pytest.approx(-20 / 0.9, abs=6)
     assert value_at(result.decreases, focus) < -3
     assert f"side {side}" in result.plot(show=False).get_suptitle()
@@ -52,7 +52,7 @@ def test_an_asymmetry_that_everyone_has_is_normal():
 
 def test_t_is_crawford_and_howells(controls):
     people = [*scans(["left"]), *controls[:8]]
-    result = analyse(people[0], people[1:], fwhm=None, correction="rotation")
+    result = analyse(people[0], people[1:], fwhm=None, resampling="rotation")
     points = positions()[ball(positions(), [-36, -12, 0], 24)]
     here, there = np.swapaxes(
         [value_at(i, [points, points * [-1, 1, 1]]) for i in people], 0, 1
@@ -65,14 +65,14 @@ def test_t_is_crawford_and_howells(controls):
     assert_allclose(value_at(result.z_map, points), z, atol=1e-3)
 
 
-@pytest.mark.parametrize(("n", "correction"), [(7, "rotation"), (20, "permutation")])
-def test_healthy_people_are_flagged_one_time_in_twenty(n, correction):
+@pytest.mark.parametrize(("n", "resampling"), [(7, "rotation"), (20, "permutation")])
+def test_healthy_people_are_flagged_one_time_in_twenty(n, resampling):
     rng, mask = np.random.default_rng(0), np.ones((12, 12, 12), bool)
     errors = 0
     for _ in range(200):
         noise = ndimage.gaussian_filter(rng.normal(size=(n, 12, 12, 12)), (0, 1, 1, 1))
         residuals = (noise - noise.mean(axis=0))[:, mask]
-        contrasts = _contrasts(n, correction, 60, rng)
+        contrasts = _contrasts(n, resampling, 60, rng)
         test = cluster_test(
             residuals, contrasts, mask, df=n - 2, threshold=0.01, tail="both"
         )
@@ -82,9 +82,9 @@ def test_healthy_people_are_flagged_one_time_in_twenty(n, correction):
 
 def test_rotation_is_chosen_only_for_few_controls_and_says_so(controls):
     (patient,) = scans(["left"])
-    assert analyse(patient, controls[:20]).correction == "permutation"
+    assert analyse(patient, controls[:20]).resampling == "permutation"
     with pytest.warns(RuntimeWarning, match="Use 20 controls"):
-        assert analyse(patient, controls[:19]).correction == "rotation"
+        assert analyse(patient, controls[:19]).resampling == "rotation"
 
 
 def test_a_noisier_patient_gets_a_warning(controls):
@@ -98,6 +98,6 @@ def test_controls_must_be_enough_and_different(controls):
         analyse(patient, controls[:2])
     copies = [nib.Nifti1Image(controls[0].dataobj * k, AFFINE) for k in (1, 2, 3)]
     with pytest.raises(ValueError, match="the same asymmetry"):
-        analyse(patient, copies, correction="rotation")
+        analyse(patient, copies, resampling="rotation")
     with pytest.warns(RuntimeWarning, match="Add controls"):
-        assert analyse(patient, controls[:9], correction="permutation").side is None
+        assert analyse(patient, controls[:9], resampling="permutation").side is None

@@ -55,12 +55,14 @@ def test_the_table_is_a_paired_test_of_uptake_over_the_cerebellum():
 
 
 @pytest.mark.parametrize("measure", ["mean", "surface"])
+@pytest.mark.filterwarnings("ignore:The sides are unbalanced")
 def test_a_lopsided_atlas_leaves_a_symmetric_brain_symmetric(measure):
     table = analyse(scans([None] * 5, noise=0), ["R"] * 5, measure=measure).table
     assert list(table["asymmetry"]) == [0, 0, 0]
     assert list(table["p"]) == [1, 1, 1]
 
 
+@pytest.mark.filterwarnings("ignore:The sides are unbalanced")
 def test_the_projection_takes_the_peak_within_its_depth():
     points = positions()
     radius = np.linalg.norm(points - [0, -18, 12], axis=-1)
@@ -122,6 +124,7 @@ def test_sides_are_recognised_in_common_atlases(name, region):
     assert without_side(name) == region
 
 
+@pytest.mark.filterwarnings("ignore:The sides are unbalanced")
 def test_aal_finds_a_mesial_deficit_and_nothing_in_a_symmetric_brain(data_dir):
     aal = {
         "atlas": data_dir / "atlas/aal2.nii.gz",
