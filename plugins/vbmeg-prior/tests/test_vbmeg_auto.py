@@ -1,11 +1,11 @@
 import mne
 import numpy as np
 import pytest
+from mne_fusion_vbmeg_prior import validation
+from mne_fusion_vbmeg_prior._solvers.signal import cosine_variances
 from scipy import fft, linalg, signal
 
 import mne_fusion as mf
-from mne_fusion_vbmeg_prior import validation
-from mne_fusion_vbmeg_prior._solvers.signal import cosine_variances
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +86,31 @@ def test_a_suppressed_rhythm_is_found_as_a_decrease(fixed, eeg_info):
     assert (
         np.linalg.norm(cortex.positions[source] - [found.x, found.y, found.z]) < 0.015
     )
+
+
+def planted(fixed, eeg_info, waveform, seed):
+    """Return an average with a source under C3, and the distances to it."""
+    positions = mf.toolkit.Cortex.from_forward(fixed).positions
+    source = np.linalg.norm(positions - [-0.038, -0.022, 0.056], axis=1).argmin()
+    data = background(fixed, 1, np.random.default_rng(seed))[0] / 5
+    data += np.outer(fixed["sol"]["data"][:, source], waveform)
+    distance = np.linalg.norm(positions - positions[source], axis=1)
+    return mne.EvokedArray(data, eeg_info, tmin=-0.4, nave=25), distance
+
+
+def test_weak_data_falls_back_on_a_prior_that_sees_little_cortex(fixed, eeg_info):
+    errors = []
+    for seed in range(5):
+        evoked, distance = planted(fixed, eeg_info, np.zeros(200), seed)
+        prior = mf.Prior.from_forward(fixed, distance < 0.012, distance < 0.03)
+        stc = fit(evoked, fixed, prior).apply(evoked)
+        errors.append(distance[np.linalg.norm(stc.data, axis=1).argmax()])
+    assert np.median(errors) < 0.012
+
+
+def test_a_spike_of_one_sample_is_found_in_a_long_window(fixed, eeg_info):
+    for seed in range(3):
+        evoked, distance = planted(fixed, eeg_info, 22e-9 * np.eye(200)[150], seed)
+        inverse = fit(evoked, fixed)
+        assert len(inverse.sources) == 1
+        assert distance[inverse.apply(evoked).data[:, 150].argmax()] < 0.008

@@ -46,7 +46,7 @@ def test_each_tail_of_an_fmri_map_lands_on_its_own_side(z_map, coarse_forward):
     )
     assert both.coverage[z > 0.005].all()
     assert not both.coverage[z < -0.008].any()
-    with pytest.raises(ValueError, match="prior is empty.*threshold=9"):
+    with pytest.raises(ValueError, match=r"prior is empty.*threshold=9"):
         mf.make_prior(z_map, coarse_forward, "fmri", threshold=9)
 
 
@@ -82,7 +82,8 @@ def test_an_individual_head_is_placed_through_its_freesurfer_files(
         nib.MGHImage(np.zeros((8, 8, 8), "u1"), affine), tmp_path / "own/mri/orig.mgz"
     )
     (tmp_path / "own/mri/transforms/talairach.xfm").write_text(
-        "MNI Transform File\nTransform_Type = Linear;\nLinear_Transform =\n1 0 0 0\n0 1 0 0\n0 0 1 20;\n"
+        "MNI Transform File\nTransform_Type = Linear;\n"
+        "Linear_Transform =\n1 0 0 0\n0 1 0 0\n0 0 1 20;\n"
     )
     shift = nib.affines.from_matvec(np.eye(3), [10, 0, 20 * (space == "mni")])
     moved = nib.Nifti1Image(z_map.get_fdata(), shift @ z_map.affine)

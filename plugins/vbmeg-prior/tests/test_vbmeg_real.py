@@ -91,3 +91,17 @@ def test_meg_and_eeg_run_with_projectors_and_bad_channels(sample, picks):
         assert not set(evoked.info["bads"]) & set(inverse.info["ch_names"])
         peak = np.abs(inverse.apply(evoked).crop(0.3, 0.3).data).argmax()
         assert np.linalg.norm(cortex.positions[peak] - cortex.positions[source]) < 0.025
+
+
+def test_a_short_baseline_does_not_turn_ongoing_eeg_into_sources(
+    fists, read_motor_run, coarsen
+):
+    raw, forward = read_motor_run(3).filter(1, 40), coarsen(fists[1])
+    rng, counts = np.random.default_rng(0), []
+    for _ in range(4):
+        onsets = np.sort(rng.choice(np.arange(200, len(raw) - 200), 40, replace=False))
+        events = np.column_stack([onsets, np.zeros_like(onsets), np.ones_like(onsets)])
+        evoked = mne.Epochs(raw, events, tmin=-0.2, tmax=0.5).average()
+        counts.append(len(mf.fit_inverse(evoked, forward, method="vbmeg-auto").sources))
+    # A blink that falls in the window is a real event.
+    assert np.mean(counts) < 1

@@ -3,15 +3,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
-from scipy.sparse.csgraph import dijkstra
-
-import mne_fusion as mf
 from mne_fusion_vbmeg_prior import validation
 from mne_fusion_vbmeg_prior._solvers import windowed
 from mne_fusion_vbmeg_prior._solvers.baseline import fit_baseline
 from mne_fusion_vbmeg_prior._solvers.smoothing import smoothing_matrix
 from mne_fusion_vbmeg_prior._solvers.variational import fit_variances
+from scipy import optimize, stats
+from scipy.sparse.csgraph import dijkstra
+
+import mne_fusion as mf
 
 SOLVERS = ["vbmeg", "vbmeg-auto", "minimum-norm"]
 
@@ -185,6 +185,18 @@ def test_the_baselines_own_covariance_does_not_silence_the_sources(fixed, study)
     for inst in (evoked, evoked.copy().crop(0.001)):
         stc = mf.fit_inverse(inst, fixed, cov, prior=prior).apply(evoked)
         assert (stc.data[simulation.sources, 600] > 0.5e-9).all()
+
+
+@pytest.mark.parametrize("method", ["vbmeg", "vbmeg-auto"])
+def test_noise_cov_stands_in_for_a_noise_free_baseline(fixed, study, method):
+    simulation, prior = study
+    evoked = simulation.evoked.copy()
+    evoked.data = fixed["sol"]["data"] @ simulation.patterns @ simulation.waveforms
+    options = dict(prior=prior, method=method)
+    found = currents(evoked, fixed, noise_cov=simulation.noise_cov, **options)
+    assert (found[simulation.sources, 600] > 0.5e-9).all()
+    with pytest.raises(ValueError, match="baseline is flat"):
+        currents(evoked, fixed, **options)
 
 
 def test_eye_dipoles_keep_an_eye_movement_out_of_the_cortex(fixed, study):

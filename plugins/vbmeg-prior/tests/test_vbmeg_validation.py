@@ -1,9 +1,8 @@
 import mne
 import numpy as np
 import pytest
-from sklearn.metrics import roc_auc_score
-
 from mne_fusion_vbmeg_prior import validation
+from sklearn.metrics import roc_auc_score
 
 
 @pytest.fixture(scope="module")

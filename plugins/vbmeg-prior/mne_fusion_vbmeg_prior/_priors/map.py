@@ -60,8 +60,8 @@ def make_map_prior(
     Parameters
     ----------
     data : array, shape (n_sources,) | mne.SourceEstimate | mne.Label | list of Label
-        The map, in the forward's order, which is scaled to a maximum of one. An estimate
-        must have one time point. Labels give one inside and zero outside.
+        The map, in the forward's order, which is scaled to a maximum of one. An
+        estimate must have one time point. Labels give one inside and zero outside.
     forward : mne.Forward
         A forward model with a surface source space.
     threshold : float

@@ -75,8 +75,8 @@ def _task_peaks(
     if not used:
         raise ValueError(
             f"None of the {len(blocks)} blocks is whole, free of BAD_ annotations and "
-            "next to at least 2 s of rest, so there is no baseline. For a rapid design, "
-            "give the prior an Evoked of GLM t-values instead."
+            "next to at least 2 s of rest, so there is no baseline. For a rapid "
+            "design, give the prior an Evoked of GLM t-values instead."
         )
     if used < len(blocks):
         toolkit.warn(

@@ -4,15 +4,15 @@ import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 
 import mne_fusion as mf
 from mne_fusion import toolkit
 
 from .baseline import baseline_mask, fit_baseline, fit_windows, scatter_matrix
-from .noise import noise_covariance
+from .noise import chance_power, noise_covariance
 from .search import Source, find_sources, trust
-from .signal import observe
+from .signal import Average, observe
 from .smoothing import smoothing_matrix
 from .windowed import WindowedInverse
 
@@ -36,7 +36,8 @@ class AutoInverse(WindowedInverse):
         root-mean-square ``spread`` about it in metres, the ``change`` of its power
         from the baseline (``"increase"`` or ``"decrease"``), ``probability``, and
         ``prior_support``, the Bayes factor for "where the prior says" against
-        "anywhere". It is empty when nothing stands out from the baseline.
+        "anywhere". It is empty when nothing stands out from the baseline by more than
+        one half of the baseline does from the other.
     prior_agreement : float
         The estimated share of sources that lie where the prior says, from 0 to 1. It is
         0.5 when the data cannot tell, and NaN without a prior.
@@ -65,15 +66,21 @@ class AutoInverse(WindowedInverse):
 
 
 def _expected_places(prior: mf.Prior | None, blur: sparse.csr_array) -> NDArray:
-    """Turn activity into probability. Unseen cortex keeps the share it has by area."""
+    """Turn activity into probability: for judging sources, and for falling back on.
+
+    In the first row, unseen cortex keeps the share that it has by area, so a source
+    there says nothing about the prior. That would leave a small array of optodes next
+    to no say over weak data. So in the second, the activity that was seen counts as one
+    source, and the unseen cortex as its share of another.
+    """
     n = blur.shape[0]
     if prior is None:
-        return np.full(n, 1 / n)
+        return np.full((2, n), 1 / n)
     # Squared, as in VBMEG's variance; blurred, as a prior's rim is its least sure part.
     weight = (blur @ prior.activity) ** 2 * prior.coverage
-    return np.where(
-        prior.coverage, weight / weight.sum() * prior.coverage.mean(), 1 / n
-    )
+    seen = np.outer([prior.coverage.mean(), 1], weight / weight.sum())
+    places = np.where(prior.coverage, seen, 1 / n)
+    return places / places.sum(axis=1, keepdims=True)
 
 
 def _background(
@@ -93,6 +100,12 @@ def _background(
         fits.append((np.linalg.slogdet(model)[1], magnification, base, model))
     _, magnification, base, model = min(fits, key=lambda fit: fit[0])
     return base, base * (1 + (magnification - 1) * squared), model
+
+
+def _beyond_chance(source: Source, n_samples: float, chance: float) -> bool:
+    """Tell whether a source's power is over ``chance`` times the noise's, at 5 %."""
+    ratio = (1 + np.trace(source.covariance)) / chance
+    return special.chdtrc(n_samples, n_samples * ratio) < 0.05
 
 
 def _describe(source: Source, cortex: toolkit.Cortex) -> dict[str, object]:
@@ -141,7 +154,7 @@ def fit_vbmeg_auto(
     baseline : tuple | "auto" | None
         The rest period, in seconds, that gives the noise's covariance and spectrum.
         ``"auto"`` is the data's own baseline, or else the time before zero. With None,
-        or with no such time, ``noise_cov`` stands in for it.
+        or if there is no such time or it is flat, ``noise_cov`` stands in for it.
     tmin, tmax : float | None
         The interval to fit; by default from the end of the baseline to the last sample.
     window : float | None
@@ -159,7 +172,7 @@ def fit_vbmeg_auto(
         The filter, with the ``sources`` found and their ``prior_agreement``.
     """
     space = toolkit.reduce_sensors(inst, forward, noise_cov, prior=prior, picks=picks)
-    rest = baseline_mask(inst, baseline, noise_cov is not None)
+    rest = baseline_mask(inst, space.data, baseline, noise_cov is not None)
     spans = fit_windows(inst.times, rest, tmin, tmax, window, step)
     gain = space.lead_field
     if rest is None:
@@ -177,15 +190,23 @@ def fit_vbmeg_auto(
     shapes = [smoothing_matrix(forward, extent) for extent in _EXTENTS]
     smoother = sparse.hstack(shapes, format="csr")
     candidates = smoother.T @ np.ascontiguousarray(gain.T)
-    expected = np.tile(_expected_places(prior, shapes[1]), len(shapes)) / len(shapes)
+    places = _expected_places(prior, shapes[1])
+    expected, fallback = np.tile(places, len(shapes)) / len(shapes)
     quiet = None if rest is None else data[:, :, rest]
+    chance = 1.0 if quiet is None else chance_power(quiet, model, gain)
     windows = np.array([inst.times[span][[0, -1]] for span in spans])
     rows, variance, weights = [], [], []
     for span in toolkit.progress(spans, "vbmeg-auto windows"):
         observed = observe(data[:, :, span], quiet, candidates)
-        found, unproven = find_sources(candidates, expected, observed)
+        found, unproven = find_sources(candidates, expected, fallback, observed)
         times = {"tmin": inst.times[span][0], "tmax": inst.times[span][-1]}
-        rows += [times | _describe(source, space.cortex) for source in found]
+        # Ongoing activity that the baseline missed is filtered for, but not reported.
+        rows += [
+            times | _describe(source, space.cortex)
+            for source in found
+            if not isinstance(observed, Average)
+            or _beyond_chance(source, observed.n_samples, chance)
+        ]
         # The unproven source keeps the filter open where the prior and any weak
         # evidence point. With weak data it is all that the filter has.
         found = [*found, unproven]

@@ -14,12 +14,20 @@ from mne_fusion import toolkit
 _LEAST_BACKGROUND = 0.1
 _LEAST_NOISE = 1e-6
 _LEAST_SAMPLES = 5
+# A mean square, in the reduced space, below which a baseline holds no noise.
+FLAT = 1e-12
 
 
 def baseline_mask(
-    inst: mne.Evoked | mne.BaseEpochs, baseline: Any, have_noise_cov: bool
+    inst: mne.Evoked | mne.BaseEpochs,
+    data: NDArray,
+    baseline: Any,
+    have_noise_cov: bool,
 ) -> NDArray | None:
-    """Mark the baseline's samples. None means that ``noise_cov`` stands in for it."""
+    """Mark the baseline's samples. None means that ``noise_cov`` stands in for it.
+
+    ``data`` is ``inst`` in the reduced space, shape (n_trials, rank, n_times).
+    """
     times, mask = inst.times, None
     if isinstance(baseline, str):
         toolkit.check_choice("baseline", baseline, ["auto"])
@@ -29,6 +37,12 @@ def baseline_mask(
         if mask.all() or mask.sum() < _LEAST_SAMPLES:
             mask = times < 0
         if mask.all() or mask.sum() < _LEAST_SAMPLES:
+            mask = None
+        if (
+            have_noise_cov
+            and mask is not None
+            and np.mean(data[..., mask] ** 2) <= FLAT
+        ):
             mask = None
     elif baseline is not None:
         mask = toolkit.time_mask(times, baseline)
@@ -70,10 +84,10 @@ def scatter_matrix(data: NDArray) -> tuple[NDArray, int]:
 
 def fit_baseline(gram: NDArray, covariance: NDArray) -> tuple[float, float]:
     """Return the likeliest ν_base and σ² under ν_base L Lᵀ + σ² I, given L Lᵀ."""
-    if not np.trace(covariance) > 1e-12 * len(covariance):
+    if not np.trace(covariance) > FLAT * len(covariance):
         raise ValueError(
             "The baseline is flat, so it says nothing about the noise. Choose another "
-            "baseline, add noise to a simulation, or pass noise_cov and baseline=None."
+            "baseline, add noise to a simulation, or pass noise_cov in its place."
         )
     gains, axes = linalg.eigh(gram)
     power = np.einsum("ij,ik,kj->j", axes, covariance, axes, optimize=True)

@@ -4,8 +4,9 @@
     F = −(T/2) ln|Σ| − ½ tr(Σ⁻¹ S) + Σᵢ γᵢ (ln(ν₀ᵢ/νᵢ) − ν₀ᵢ/νᵢ + 1)
     ν ← (2γν₀ + P) / (2γ + Tνq),    q = lᵀΣ⁻¹l,    P = ν² lᵀΣ⁻¹SΣ⁻¹l
 
-Sensors are whitened by the prior's Σ and sources scaled by ν₀, so the two large products
-are safe in single precision. Diagonalising Σ and S together gives q and P from one.
+Sensors are whitened by the prior's Σ and sources scaled by ν₀, so the two large
+products are safe in single precision. Diagonalising Σ and S together gives q and P
+from one.
 """
 
 from typing import NamedTuple

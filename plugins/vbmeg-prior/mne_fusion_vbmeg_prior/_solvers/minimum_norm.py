@@ -78,8 +78,8 @@ def fit_minimum_norm(
         toolkit.check_number("depth", depth, at_least=0)
     space = toolkit.reduce_sensors(inst, forward, noise_cov, prior=prior, picks=picks)
     gain, operator = space.lead_field, space.operator
-    rest = None if baseline is None else baseline_mask(inst, baseline, False)
-    if noise_cov is None and rest is not None:
+    if noise_cov is None and baseline is not None:
+        rest = baseline_mask(inst, space.data, baseline, False)
         noise = noise_covariance(space.data[:, :, rest], np.eye(len(gain)))
         whitener = linalg.inv(linalg.cholesky(noise, lower=True))
         gain, operator = whitener @ gain, whitener @ operator

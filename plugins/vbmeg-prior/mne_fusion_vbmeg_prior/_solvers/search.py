@@ -46,7 +46,7 @@ def trust(supports: list[float]) -> float:
 def _bayes_factors(
     power: NDArray, n_samples: float, sign: int
 ) -> tuple[NDArray, NDArray]:
-    """Return the log Bayes factor and the mean size of g for each r / T, from a table."""
+    """Interpolate the log Bayes factor and the mean size of g for each r / T."""
     top = max(1e4, 10 * power.max()) if sign > 0 else _DEEPEST - 1
     ratios = np.geomspace(n_samples**-0.5, top, 80 + int(n_samples**0.5))
     g = (1 + ratios) ** sign - 1
@@ -73,14 +73,15 @@ class _Problem:
         patterns = noise @ axes
         return patterns * ratios.clip(1 / _DEEPEST) @ patterns.T
 
-    def source(self, others: list[Source]) -> Source:
-        """Return the posterior of one more source."""
+    def source(self, others: list[Source], expected: NDArray | None = None) -> Source:
+        """Return the posterior of one more source, by default under the prior."""
+        expected = self.expected if expected is None else expected
         power, axes = linalg.eigh(self.observed, self.covariance(others))
         squares = np.square(self.unit @ axes.astype(np.float32))
         weights = np.array([np.ones(len(power)), power], np.float32)
         q, p = (weights @ squares.T).astype(float).clip(1e-30)
         w = trust([other.prior_support for other in others])
-        chance = w * self.expected + (1 - w) / len(q)
+        chance = w * expected + (1 - w) / len(q)
         signs, options = self.data.signs, []
         for sign in signs:
             log_factor, size = _bayes_factors(p / q, self.data.n_samples, sign)
@@ -92,7 +93,7 @@ class _Problem:
         variance = place * size / q
         variance[variance < 1e-7 * variance.max()] = 0
         rows = self.unit[variance > 0] * np.sqrt(variance[variance > 0, None])
-        support = factor @ self.expected / factor.mean()
+        support = factor @ expected / factor.mean()
         variance /= self.norms**2
         return Source(place, variance, sign, sign * rows.T @ rows, evidence, support)
 
@@ -109,12 +110,16 @@ class _Problem:
 
 
 def find_sources(
-    candidates: NDArray, expected: NDArray, data: Average | PowerChange
+    candidates: NDArray,
+    expected: NDArray,
+    fallback: NDArray,
+    data: Average | PowerChange,
 ) -> tuple[list[Source], Source]:
     """Return the sources with strong evidence, and the next one, which lacks it.
 
     ``candidates`` (n_candidates, rank) are lead fields in a space where noise is white,
-    and ``expected`` is the prior's probability of each.
+    and ``expected`` is the prior's probability of each. ``fallback`` takes its place
+    for the source that lacks evidence.
     """
     problem = _Problem(candidates, expected, data)
     sources: list[Source] = []
@@ -128,4 +133,4 @@ def find_sources(
     while any(source.log_evidence < _STRONG_EVIDENCE for source in sources):
         del sources[int(np.argmin([source.log_evidence for source in sources]))]
         problem.refine(sources, 2)
-    return sources, problem.source(sources)
+    return sources, problem.source(sources, fallback)

@@ -13,6 +13,8 @@ from .baseline import scatter_matrix
 _ORDERS = (1, 2, 4, 8, 16, 32)
 _FALSE_DISCOVERIES = 0.05
 _FEWEST = 3
+# The log-likelihood by which moments must beat frequencies: more than chance gives.
+_CLEAR_LEAD = 10.0
 # Weaker noise than this, relative to its peak, is the stop band of a filter.
 _STOP_BAND = 1e-3
 # Head models are wrong by some 15 %, in about five directions. That share of a signal's
@@ -52,7 +54,7 @@ def cosine_variances(autocovariance: NDArray) -> NDArray:
 
 
 def _standing_out(columns: NDArray) -> tuple[NDArray, float]:
-    """Choose frequencies by Benjamini-Hochberg, and give their log-likelihood gain."""
+    """Choose columns by Benjamini-Hochberg, and give their log-likelihood gain."""
     freedom = columns.shape[0] * columns.shape[1]
     power = np.mean(columns**2, axis=(0, 1))
     order = np.argsort(-power)
@@ -62,6 +64,17 @@ def _standing_out(columns: NDArray) -> tuple[NDArray, float]:
     strong = power[order[:count]]
     gain = freedom / 2 * np.sum(strong - 1 - np.log(strong))
     return columns[..., np.sort(order[: max(count, _FEWEST)])], float(gain)
+
+
+def _most_compact(columns: NDArray) -> tuple[NDArray, float]:
+    """Choose the frequencies that stand out, or the moments if the signal is brief.
+
+    A transient is spread too thinly over the frequencies to show in any. Transformed
+    back, the scaled columns are as white as before, and it is in a few of them.
+    """
+    frequencies = _standing_out(columns)
+    moments = _standing_out(fft.idct(columns, norm="ortho"))
+    return moments if moments[1] > frequencies[1] + _CLEAR_LEAD else frequencies
 
 
 def _spectrum(data: NDArray, rest: NDArray | None) -> NDArray:
@@ -77,7 +90,7 @@ def _spectrum(data: NDArray, rest: NDArray | None) -> NDArray:
 
 
 class Average:
-    """The frequencies of the trials' average that carry signal, shape (rank, n)."""
+    """The frequencies or moments of the average that carry signal, shape (rank, n)."""
 
     signs: tuple[int, ...] = (1,)
 
@@ -86,7 +99,7 @@ class Average:
         self.n_samples: float = columns.shape[1]
 
     def covariance(self, model: NDArray) -> NDArray:
-        """Return S / T, with each frequency's noise as high as fits the model best.
+        """Return S / T, with each column's noise as high as fits the model best.
 
         A drift then counts as noise: only a pattern that a source can make is evidence
         of one.
@@ -134,7 +147,7 @@ def observe(
     lead fields (n_candidates, rank).
     """
     columns = _spectrum(data, rest)
-    chosen, gain = _standing_out(
+    chosen, gain = _most_compact(
         columns.sum(axis=0, keepdims=True) / np.sqrt(len(data))
     )
     if len(data) < _LEAST_TRIALS or gain > _standing_out(columns)[1]:

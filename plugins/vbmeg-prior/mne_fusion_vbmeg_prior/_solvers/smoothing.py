@@ -59,7 +59,7 @@ def smoothing_matrix(forward: mne.Forward, radius: float) -> sparse.csr_array:
     digest = hashlib.sha1(repr(radius).encode(), usedforsecurity=False)
     for mesh in meshes:
         for array in mesh:
-            digest.update(np.ascontiguousarray(array))
+            digest.update(np.ascontiguousarray(array).data)
     key = digest.digest()
     if key not in _recent:
         if len(_recent) >= 4:

@@ -109,7 +109,7 @@ def fit_vbmeg(
     baseline : tuple | "auto" | None
         The rest period, in seconds, that sets the background and noise variances.
         ``"auto"`` is the data's own baseline, or else the time before zero. With None,
-        or with no such time, ``noise_cov`` stands in for it.
+        or if there is no such time or it is flat, ``noise_cov`` stands in for it.
     tmin, tmax : float | None
         The interval to fit; by default from the end of the baseline to the last sample.
     window : float | None
@@ -148,7 +148,7 @@ def fit_vbmeg(
     toolkit.check_number("max_iter", max_iter, at_least=1, integer=True)
     toolkit.check_number("tol", tol, above=0)
     space = toolkit.reduce_sensors(inst, forward, noise_cov, prior=prior, picks=picks)
-    rest = baseline_mask(inst, baseline, noise_cov is not None)
+    rest = baseline_mask(inst, space.data, baseline, noise_cov is not None)
     spans = fit_windows(inst.times, rest, tmin, tmax, window, step)
     n_samples = len(space.data) * len(inst.times[spans[0]])
     gamma = np.full(len(space.cortex), _confidence(confidence, prior_weight, n_samples))

@@ -76,7 +76,7 @@ class WindowedInverse(mf.Inverse):
         member[gaps.argmin(axis=0), np.arange(len(times))] = True
         shares = member / member.sum(axis=0)
         currents = np.zeros((len(self.cortex.positions[sources]), len(times)))
-        for window in np.flatnonzero(member.any(axis=1)):
+        for window in np.flatnonzero(member.any(axis=1)).tolist():
             first, last = np.flatnonzero(member[window])[[0, -1]]
             span = slice(first, last + 1)
             part = data[:, span] * shares[window, span]

@@ -1,4 +1,4 @@
-"""The simulation and metrics of Aihara et al. (2012), for scoring any inverse solver."""
+"""The simulation and metrics of Aihara et al. (2012), to score any inverse solver."""
 
 from ._metrics import score
 from ._run import cap_info, evaluate

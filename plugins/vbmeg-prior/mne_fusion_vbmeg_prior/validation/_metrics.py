@@ -32,7 +32,7 @@ def _correlation(cross: float, sums: tuple, squares: tuple, n: int) -> float:
 
 
 def _whole(stc: mne.SourceEstimate, simulation: Simulation) -> NDArray:
-    """Return the currents from 0 to 0.4 s at all sources; a sparse estimate has fewer."""
+    """Return the currents from 0 to 0.4 s at every source, silent ones too."""
     cortex, first = simulation.cortex, round(-stc.tmin / stc.tstep)
     data = stc.data[:, first : first + 401]
     known = all(
@@ -75,8 +75,8 @@ def score(
     scores : dict
         ``r_spatiotemporal``, ``r_spatial`` and ``rmse`` (A·m); and for each source,
         ending in ``_s1`` and ``_s2``: ``auc``, ``gain`` and ``error`` (metres). The
-        error is the distance to the largest mean current at 195-205 ms among the sources
-        nearer to that source than to the other; it is NaN if all of them are silent.
+        error is the distance to the largest mean current at 195-205 ms among the
+        sources nearer to that source than to the other; it is NaN if all are silent.
     """
     currents, positions = _whole(stc, simulation), simulation.cortex.positions
     patterns, waveforms = simulation.patterns, simulation.waveforms[:, -401:]

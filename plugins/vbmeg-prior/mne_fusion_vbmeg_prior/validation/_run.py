@@ -56,7 +56,7 @@ def evaluate(
 ) -> pd.DataFrame:
     """Simulate source pairs, localise them, and score the estimates.
 
-    With one seed, every solver and every kind of prior meets the same sources and noise.
+    With one seed, every solver and kind of prior meets the same sources and noise.
 
     Parameters
     ----------

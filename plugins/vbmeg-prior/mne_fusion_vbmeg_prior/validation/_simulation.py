@@ -65,8 +65,8 @@ def simulate(
 ) -> Simulation:
     """Simulate the paper's EEG: two random sources at 4 and 10 Hz, peaking at 0.2 s.
 
-    Every source carries white background activity of 0.2 nA·m, and every electrode white
-    noise of 1.5 µV.
+    Every source carries white background activity of 0.2 nA·m, and every electrode
+    white noise of 1.5 µV.
 
     Parameters
     ----------
