@@ -15,15 +15,16 @@ from ._regression import (
     MOST_INFLATION,
     bridge_gaps,
     centre,
-    first_component,
+    first_loadings,
     fit_skin,
     response_change,
     task_basis,
 )
 from ._task import Duration, EventId, can_check_shape, read_blocks, task_regressors
 
-# From the centred short channels to the skin signals, and each long channel's choice.
-SkinModel = Callable[[NDArray, NDArray, mne.Info, Group], tuple[NDArray, NDArray]]
+# The skin signals, an instrument for each, and each long channel's choice among them.
+Skin = tuple[NDArray, NDArray, NDArray]
+SkinModel = Callable[[NDArray, NDArray, mne.Info, Group], Skin]
 
 _logger = logging.getLogger("mne")
 # The share of the skin's variance outside the task term that is only rounding error.
@@ -32,19 +33,17 @@ _NOTHING_FREE = 1e-6
 _MOST_CHANGE = 0.2
 
 
-def shared_skin(
-    short: NDArray, good: NDArray, info: mne.Info, group: Group
-) -> tuple[NDArray, NDArray]:
-    """Give every long channel the first principal component."""
-    return first_component(short, good)[None], np.zeros(len(group.long), int)
+def shared_skin(short: NDArray, good: NDArray, info: mne.Info, group: Group) -> Skin:
+    """Give every long channel the first principal component, for least squares."""
+    component = first_loadings(short, good)[None] @ short
+    return component, component, np.zeros(len(group.long), int)
 
 
-def nearest_skin(
-    short: NDArray, good: NDArray, info: mne.Info, group: Group
-) -> tuple[NDArray, NDArray]:
-    """Give every long channel the nearest short one."""
+def nearest_skin(short: NDArray, good: NDArray, info: mne.Info, group: Group) -> Skin:
+    """Give every long channel the nearest short one, with the rest as instrument."""
     used, choice = np.unique(nearest_short(info, group), return_inverse=True)
-    return short[used], choice
+    others = first_loadings(short, good) * (used[:, None] != np.arange(len(short)))
+    return short[used], others @ short, choice
 
 
 def clean(
@@ -81,13 +80,13 @@ def clean(
         bridge_gaps(short)
         centre(short, good, runs)
         centre(long, good, runs)
-        skin, choice = skin_model(short, good, raw.info, group)
-        fitted = (long.compress(good, 1), skin.compress(good, 1), choice)
-        fit = fit_skin(*fitted, basis)
+        skin, instruments, choice = skin_model(short, good, raw.info, group)
+        y, x, z = (rows.compress(good, 1) for rows in (long, skin, instruments))
+        fit = fit_skin(y, x, z, choice, basis)
         free[group.name] = fit.free.min()
         if flexible is not None:
             change[group.name] = response_change(
-                fit.weights, fit_skin(*fitted, flexible)
+                fit.weights, fit_skin(y, x, z, choice, flexible)
             )
         long -= fit.weights[:, None] * skin[choice]
         for run, level in zip(runs, (fit.response @ rest).T, strict=True):

@@ -82,8 +82,9 @@ def regress_skin_nearest(
     and the constant are subtracted. Distances are between the channels' midpoints, and
     a flat layout will do.
 
-    One short channel's own noise lowers its weight, so some of the skin stays. Where
-    the skin follows the task, that inflates responses: prefer :func:`regress_skin_pca`.
+    A short channel's own noise would lower its weight, and leave skin that passes for a
+    response. So the other short channels serve as an instrumental variable. Where they
+    share little with it, the weight is that of least squares.
 
     Parameters
     ----------

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 # A variance inflation factor beyond which an estimate is not trusted.
 MOST_INFLATION = 10
+# An instrument that correlates with the skin by 0.5 doubles a weight's standard error.
+# It is phased in below that, so that similar fits get similar weights.
+_INSTRUMENT_CORRELATIONS = (0.25, 0.5)
 
 
 def centre(signals: NDArray, good: NDArray, runs: list[slice]) -> NDArray:
@@ -45,8 +48,8 @@ def bridge_gaps(signals: NDArray) -> None:
             signal[gap] = np.interp(np.flatnonzero(gap), known, signal[known])
 
 
-def first_component(short: NDArray, good: NDArray) -> NDArray:
-    """Return the first principal component of the z-scored short channels.
+def first_loadings(short: NDArray, good: NDArray) -> NDArray:
+    """Weigh the short channels to give the first component of their z-scores.
 
     Parameters
     ----------
@@ -57,14 +60,14 @@ def first_component(short: NDArray, good: NDArray) -> NDArray:
 
     Returns
     -------
-    skin : array, shape (n_times,)
-        Its sign and scale are arbitrary; the regression absorbs both.
+    loadings : array, shape (n_short,)
+        Their sign and scale are arbitrary; the regression absorbs both.
     """
     fitted = short[:, good]
     products = fitted @ fitted.T
     scales = np.sqrt(np.diag(products))
     loadings = np.linalg.eigh(products / np.outer(scales, scales))[1][:, -1]
-    return (loadings / scales) @ short
+    return loadings / scales
 
 
 def task_basis(
@@ -110,19 +113,26 @@ class Fit(NamedTuple):
     residual: NDArray
 
 
-def fit_skin(long: NDArray, skin: NDArray, choice: NDArray, basis: NDArray) -> Fit:
-    """Solve ``long = weight * skin + task`` by least squares, channel by channel.
+def fit_skin(
+    long: NDArray, skin: NDArray, instruments: NDArray, choice: NDArray, basis: NDArray
+) -> Fit:
+    """Solve ``long = weight * skin + task``, channel by channel.
 
     By the Frisch-Waugh-Lovell theorem, the weight depends only on the part of the skin
     signal that the task term cannot explain. So a response within the task term has no
     effect on it, however closely the skin follows the task.
 
+    Noise in a skin signal shrinks its least-squares weight. An instrument, which sees
+    the same skin with other noise, gives ``cov(long, instrument) / cov(skin,
+    instrument)``, which does not shrink. Least squares stays where the two share
+    little, and is what a signal gets as its own instrument.
+
     Parameters
     ----------
     long : array, shape (n_long, n_good)
         The long channels, centred.
-    skin : array, shape (n_skin, n_good)
-        The skin signals, centred.
+    skin, instruments : array, shape (n_skin, n_good)
+        The skin signals and an instrument for each, centred.
     choice : array of int, shape (n_long,)
         Which skin signal each long channel is fitted with.
     basis : array, shape (rank, n_good)
@@ -135,16 +145,24 @@ def fit_skin(long: NDArray, skin: NDArray, choice: NDArray, basis: NDArray) -> F
     """
     locked = skin @ basis.T
     unlocked = skin - locked @ basis
-    power = _power(unlocked)[choice]
-    products = (long @ unlocked.T)[np.arange(len(long)), choice]
-    weights = products / np.where(power > 0, power, np.inf)
+    instruments = instruments - instruments @ basis.T @ basis
+    power, own = _power(unlocked)[choice], (np.arange(len(long)), choice)
+    products = (long @ unlocked.T)[own]
+    plain = _ratio(products, power)
+    shared = np.einsum("ij,ij->i", unlocked, instruments)[choice]
+    correlation = _ratio(np.abs(shared), np.sqrt(power * _power(instruments)[choice]))
+    trust = np.interp(correlation, _INSTRUMENT_CORRELATIONS, (0, 1))
+    weights = plain + trust * (_ratio((long @ instruments.T)[own], shared) - plain)
+    # Outside these bounds, cleaning would add more variance than it removes.
+    weights = weights.clip(np.minimum(2 * plain, 0), np.maximum(2 * plain, 0))
+    removed = weights * (2 * products - weights * power)
     locked_long = long @ basis.T
     return Fit(
         weights=weights,
         free=power / _power(skin)[choice],
         locked_skin=locked[choice],
         response=locked_long - weights[:, None] * locked[choice],
-        residual=_power(long) - _power(locked_long) - weights * products,
+        residual=_power(long) - _power(locked_long) - removed,
     )
 
 
@@ -172,6 +190,10 @@ def response_change(weights: NDArray, flexible: Fit) -> float:
     live = noise > 0
     size = np.sum(np.maximum(response, floor)[live] / noise[live])
     return float(np.sqrt(np.sum(change[live] / noise[live]) / size)) if size else 0.0
+
+
+def _ratio(top: NDArray, bottom: NDArray) -> NDArray:
+    return top / np.where(bottom != 0, bottom, np.inf)
 
 
 def _power(rows: NDArray) -> NDArray:

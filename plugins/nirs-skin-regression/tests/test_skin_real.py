@@ -36,10 +36,9 @@ def plant(raw, amplitudes, wave):
     return raw
 
 
-# skin-nearest misses this mark when all the skin follows the task: see the README.
-@pytest.mark.parametrize(
-    ("method", "follows"), [("skin-pca", 0), ("skin-pca", 2), ("skin-nearest", 0)]
-)
+@pytest.mark.filterwarnings("ignore:The cleaned responses")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("follows", [0, 2])
 def test_a_planted_response_comes_back_within_a_tenth(hbo, method, follows):
     wave, data = tapping_wave(hbo), hbo.get_data()
     long = source_detector_distances(hbo.info) > 0.02
@@ -75,13 +74,16 @@ def test_skin_nearest_recovers_a_response_under_its_short_channels_skin(hbo, opt
     assert np.median(found) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_third_of_the_real_variance_goes_with_no_options(hbo, method):
+# An unbiased weight passes on more of one short channel's noise than least squares.
+@pytest.mark.parametrize(
+    ("method", "most"), [("skin-pca", 2 / 3), ("skin-nearest", 0.8)]
+)
+def test_real_variance_goes_with_no_options(hbo, method, most):
     with pytest.warns(RuntimeWarning, match="'tap' have a duration of zero"):
         clean = mf.preprocess(hbo, method)
     long = source_detector_distances(hbo.info) > 0.02
     left = clean.get_data()[long].var(axis=1) / hbo.get_data()[long].var(axis=1)
-    assert np.median(left) < 2 / 3
+    assert np.median(left) < most
 
 
 @pytest.mark.filterwarnings("ignore:.*2D location", "ignore:The cleaned responses")

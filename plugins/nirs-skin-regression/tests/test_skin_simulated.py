@@ -100,6 +100,36 @@ def test_each_long_channel_gets_the_short_one_on_its_own_side():
     assert_allclose(clean.get_data()[LONG] / MICRO, 0, atol=1e-9)
 
 
+def test_a_short_channels_own_noise_leaves_no_skin_to_pass_for_a_response():
+    data = scalp(wave())
+    # Least squares would shrink both weights by a third, and find 2 and 0.5.
+    noise = np.random.default_rng(1).standard_normal((2, len(TIMES)))
+    data[~LONG] += [[0.7], [1.4]] * noise
+    clean = mf.preprocess(record(data), "skin-nearest")
+    assert_allclose(amplitudes(clean, wave()), [1, 0], atol=0.2)
+
+
+def test_skin_that_follows_the_task_on_one_side_is_removed_on_that_side():
+    data = scalp(wave())
+    data[2:] -= np.outer([0.8, 2.0], 2 * wave())
+    clean = mf.preprocess(record(data), "skin-nearest")
+    assert_allclose(amplitudes(clean, wave()), [1, 0], atol=0.02)
+
+
+@pytest.mark.parametrize("short", [["S2_D2"], ["S2_D2", "S4_D4"]])
+def test_a_short_channel_that_is_like_no_other_gets_least_squares(short):
+    data = np.array([2 * flow(0) + flow(1) + flow(2), flow(0), flow(3), flow(1)])
+    clean = mf.preprocess(record(data), "skin-nearest", hrf=None, short_channels=short)
+    expected = sm.OLS(data[0], sm.add_constant(data[1])).fit().resid
+    assert_allclose(clean.get_data()[0] / MICRO, expected, atol=1e-9)
+
+
+def test_cleaning_never_adds_variance():
+    data = np.array([flow(0) - flow(1), flow(0) + 0.8 * flow(1), flow(2), flow(0)])
+    clean = mf.preprocess(record(data), "skin-nearest", hrf=None).get_data() / MICRO
+    assert (clean.var(axis=1) <= data.var(axis=1) * (1 + 1e-9)).all()
+
+
 @both
 @pytest.mark.parametrize("kinds", [["hbo", "hbr"], ["690", "780", "830"]])
 def test_like_is_cleaned_with_like(method, kinds):
