@@ -46,6 +46,7 @@ def find_run_blocks(
 
 def check_delays(name: str, delays: Any, above: float | None = None) -> NDArray:
     """Return delays in seconds as a sorted array without repeats."""
+    delays = delays.tolist() if isinstance(delays, np.ndarray) else delays
     many = isinstance(delays, Iterable) and not isinstance(delays, str)
     values = list(delays) if many else [delays]
     if not values:

@@ -22,7 +22,7 @@ from ._conditions import (
     find_run_blocks,
 )
 from ._design import HRFS, delayed_responses
-from ._model import build_run, check_design
+from ._model import build_run, check_design, cut_run
 from ._recordings import Recording, choose_channels, list_runs, read_recordings
 from ._result import OnsetDelayGLM
 
@@ -71,7 +71,8 @@ def fit_onset_delay_glm(
     ----------
     raw : mne.io.Raw | list of mne.io.Raw
         Haemoglobin, best left unfiltered, from one run or several of one subject. Runs
-        share their responses, and each has its own nuisance terms and noise.
+        share their responses, and each has its own nuisance terms and noise. So has
+        each piece, of up to 20 minutes by default, of a longer run.
     onset_delays : array-like
         Seconds from the start of a block to the start of the response.
     peak_delays : array-like
@@ -155,11 +156,14 @@ def fit_onset_delay_glm(
         end = seconds + max(onsets[-1], 0) + peaks[-1] if tmax is None else tmax
         averages[name] = average_blocks(recordings, info, name, (tmin, end), baseline)
 
-    runs, variances = [], []
+    runs, variances, white = [], [], noise_model == "ols"
     for part in recordings:
-        task = _task_regressors(part, conditions, onsets, peaks, hrf)
-        variances.append(task[:, part.good].var(axis=1))
-        runs.append(build_run(part, task, high_pass, ar_order, noise_model == "ols"))
+        whole = _task_regressors(part, conditions, onsets, peaks, hrf)
+        # Least squares is there to be compared with other software, so it is not cut.
+        pieces = [(part, whole)] if white else cut_run(part, whole, high_pass)
+        for piece, task in pieces:
+            variances.append(task[:, piece.good].var(axis=1))
+            runs.append(build_run(piece, task, high_pass, ar_order, white))
     check_design(runs, variances, conditions, list(product(onsets, peaks)))
     moments = _pooled_moments(runs, noise_model, fwhm)
     channels = toolkit.progress(moments, "Fitting channels", len(names))

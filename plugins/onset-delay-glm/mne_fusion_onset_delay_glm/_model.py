@@ -1,6 +1,7 @@
 """Assemble a run's linear model at a sampling rate that suits its noise."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from mne.utils import logger
@@ -21,6 +22,8 @@ _SAMPLES_PER_TERM = 10
 _MIN_DOF = 10
 # Unfiltered recordings fall by up to 1e-4 from their slow waves to their noise floor.
 _STOP_BAND = 1e-5
+# A run is cut if it outlasts both: seconds, and cycles at the high-pass frequency.
+_LONGEST_PIECE, _MOST_CYCLES = 1200.0, 12
 
 
 def find_low_pass(data: NDArray, good: NDArray, sfreq: float) -> float:
@@ -62,6 +65,30 @@ def _default_order(good: NDArray, sfreq: float) -> int:
     while order > 1 and predictable(good, order).sum() < good.sum() / 2:
         order -= 1
     return max(order, 1)
+
+
+def cut_run(
+    recording: Recording, task: NDArray, high_pass: float
+) -> list[tuple[Recording, NDArray]]:
+    """Cut a long run and its regressors into pieces with equally many good samples.
+
+    Drift terms grow in number with a run's length, so fitting it whole takes cubic time
+    and quadratic memory. The regressors run on across the cuts.
+    """
+    good = np.flatnonzero(recording.good)
+    seconds = len(good) / recording.info["sfreq"]
+    cycles = seconds * max(high_pass, recording.info["highpass"])
+    # Rounded, so that a sample or two over the limit makes no further piece.
+    n_pieces = math.ceil(round(min(seconds / _LONGEST_PIECE, cycles / _MOST_CYCLES), 2))
+    shares = np.array_split(good, max(n_pieces, 1))
+    # A piece in which a channel is flat has no noise, and would outweigh all others.
+    if not all(np.ptp(recording.data[:, share], axis=1).all() for share in shares):
+        return [(recording, task)]
+    edges = [0, *(share[0] for share in shares[1:]), len(recording.good)]
+    return [
+        (recording.crop(start, stop), task[:, start:stop])
+        for start, stop in pairwise(edges)
+    ]
 
 
 def build_run(

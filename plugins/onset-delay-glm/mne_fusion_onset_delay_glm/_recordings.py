@@ -24,6 +24,16 @@ class Recording(NamedTuple):
     blocks: pd.DataFrame
     info: mne.Info
 
+    def crop(self, start: int, stop: int) -> "Recording":
+        """Keep a range of samples, and the blocks that begin in it."""
+        sfreq, onsets = self.info["sfreq"], self.blocks["onset"]
+        first = start - 0.5 if start else -np.inf
+        inside = (onsets * sfreq).between(first, stop - 0.5, "left")
+        blocks = self.blocks.assign(onset=onsets - start / sfreq)[inside]
+        arrays = self.data, self.short, self.confounds, self.good
+        data, short, confounds, good = (array[..., start:stop] for array in arrays)
+        return Recording(data, short, confounds, good, blocks, self.info)
+
 
 def list_runs(raw: mne.io.BaseRaw | Sequence[mne.io.BaseRaw]) -> list[mne.io.BaseRaw]:
     """Check that the runs hold haemoglobin from one montage, and apply projectors."""
@@ -59,9 +69,10 @@ def list_runs(raw: mne.io.BaseRaw | Sequence[mne.io.BaseRaw]) -> list[mne.io.Bas
 
 def _find_short(info: mne.Info, short_channels: Any, max_distance: float) -> NDArray:
     toolkit.check_number("max_distance (metres)", max_distance, above=0, below=0.1)
-    if short_channels is not None and short_channels is not True:
-        named = () if short_channels is False else short_channels
-        return toolkit.find_short_channels(info, named)
+    if isinstance(short_channels, bool | np.bool_):
+        short_channels = None if short_channels else ()
+    if short_channels is not None:
+        return toolkit.find_short_channels(info, short_channels)
     try:
         return toolkit.find_short_channels(info, None, max_distance)
     except ValueError as error:
@@ -171,12 +182,7 @@ def read_recordings(
     for raw, table, own in zip(raws, blocks, confounds, strict=True):
         good = toolkit.good_samples(raw)
         usable = [name for name in short if name not in raw.info["bads"]]
-        arrays = [_read_channels(raw, group, good) for group in (names, usable)]
-        arrays += [_read_confounds(own, good), good]
-        sfreq = raw.info["sfreq"]
+        data, skin = (_read_channels(raw, group, good) for group in (names, usable))
+        whole = Recording(data, skin, _read_confounds(own, good), good, table, raw.info)
         for part in _stretches(raw, good):
-            first = part.start - 0.5 if part.start else -np.inf
-            inside = (table["onset"] * sfreq).between(first, part.stop - 0.5, "left")
-            shifted = table.assign(onset=table["onset"] - part.start / sfreq)
-            data, skin, others, kept = (array[..., part] for array in arrays)
-            yield Recording(data, skin, others, kept, shifted[inside], raw.info)
+            yield whole.crop(part.start, part.stop)

@@ -1,4 +1,5 @@
 import dataclasses
+import tracemalloc
 from functools import partial
 
 import mne
@@ -66,6 +67,47 @@ def test_noise_alone_is_significant_one_time_in_twenty(noise_model):
     assert np.mean(result.best_delay()["p"] < 0.05) < 0.11
     assert (result.best_delay()["p"] > result.p.min(axis=(0, 2, 3))).all()
     assert result.dof.max() < (1000 if noise_model == "ar" else 200)
+
+
+def test_numpy_scalars_serve_as_options(raw):
+    result = fit(raw, onset_delays=np.array(10.0), short_channels=np.False_)
+    assert result.beta[0, 2].item() == pytest.approx(1e-6, rel=0.05)
+
+
+def long_run(onsets, n_silent=0):
+    """Give 45 minutes with a response after 5 s in the first channel."""
+    lags = np.arange(0, 2700, 0.5)[:, None] - onsets - 5
+    signals = np.zeros((1 + n_silent, len(lags)))
+    signals[0] = 1e-6 * (ndtr(lags - 3) - ndtr(lags - 18)).sum(axis=1)
+    return record(signals).set_annotations(mne.Annotations(onsets, 15, "task"))
+
+
+@pytest.mark.parametrize("noise_model", ["ar", "smooth"])
+def test_a_long_run_is_fitted_across_its_cuts(noise_model):
+    # The cuts are at 900 and 1800 s: one splits a response, and one piece has none.
+    raw = long_run(np.array([100, 400, 890]), n_silent=20)
+    result = fit(raw, noise_model=noise_model, onset_delays=[4, 5, 6])
+    best = result.best_delay().iloc[0]
+    assert (best["onset_delay"], best["beta"]) == pytest.approx((5, 1e-6), rel=0.08)
+    assert 0.6 < result.t[0, 1:].std() < 1.4
+
+
+def test_a_channel_that_goes_flat_in_a_long_run_keeps_its_early_response():
+    raw = long_run(np.arange(50, 2650, 100))
+    raw[0, 3500:] = 0
+    assert fit(raw, onset_delays=5).beta.item() > 0.3e-6
+
+
+def test_memory_grows_no_faster_than_the_duration():
+    def peak(pieces):
+        raw = record(np.zeros((1, 2400 * pieces)))
+        tracemalloc.start()
+        fit(raw, onset_delays=0, ar_order=1)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(4) < 5 * peak(1)
 
 
 def test_an_interval_holds_a_delay_that_is_between_those_tried():
