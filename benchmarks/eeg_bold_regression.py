@@ -11,13 +11,13 @@ import mne
 import numpy as np
 import pandas as pd
 from harness import peak_memory, timed
-from mne_fusion_eeg_bold_regression._examples import add_artifacts, subject
 from nilearn import signal
 from nilearn.glm.first_level import compute_regressor, spm_hrf
 from scipy.signal import detrend, hilbert, oaconvolve
 from scipy.stats import zscore
 
 import mne_fusion as mf
+from mne_fusion_eeg_bold_regression._examples import add_artifacts, subject
 
 
 def fit(raw, **options):

@@ -8,10 +8,10 @@ from pathlib import Path
 import mne
 import numpy as np
 from harness import peak_memory, timed
-from mne_fusion_eeg_nirs_coupling import get_clock_fit
 from scipy.spatial.distance import cdist
 
 import mne_fusion as mf
+from mne_fusion_eeg_nirs_coupling import get_clock_fit
 
 DRIFT, LENGTH, N_CLOCKS, N_MAPS = 5e-4, 1080.0, 100, 400
 

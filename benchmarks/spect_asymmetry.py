@@ -15,7 +15,6 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from harness import peak_memory, timed
-from mne_fusion_spect_voxel_asym import fit_normalization
 from nibabel.affines import apply_affine, from_matvec
 from nilearn.glm.second_level import non_parametric_inference
 from nilearn.image import smooth_img
@@ -23,6 +22,7 @@ from scipy import ndimage, stats
 from scipy.spatial.transform import Rotation
 
 import mne_fusion as mf
+from mne_fusion_spect_voxel_asym import fit_normalization
 
 DATA = Path(os.environ["MNE_FUSION_TEST_DATA"])
 REAL = nib.load(DATA / "spect/SPECT.nii")

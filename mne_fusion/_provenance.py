@@ -88,7 +88,7 @@ def run(record: MethodRecord, args: tuple[Any, ...], options: dict[str, Any]) ->
     _contract.check_output(record, data, output)
 
     if record.kind == "preprocessor":
-        _tag(output, record.name)
+        tag(output, record.name)
         return output
     given = dict(arguments)
     for name, parameter in bound.signature.parameters.items():
@@ -108,16 +108,16 @@ def run(record: MethodRecord, args: tuple[Any, ...], options: dict[str, Any]) ->
     return output
 
 
-def _tag(data: Any, method: str) -> None:
-    """Name a preprocessor in the field that survives epoching and saving."""
-    tag = f"[mne-fusion:{method}]"
+def tag(data: Any, method: str) -> None:
+    """Name a method in the field that survives epoching and saving."""
+    mark = f"[mne-fusion:{method}]"
     if isinstance(data, list | tuple):
         for item in data:
-            _tag(item, method)
+            tag(item, method)
     elif isinstance(getattr(data, "info", None), dict):
-        data.info["description"] = f"{data.info['description'] or ''} {tag}".strip()
+        data.info["description"] = f"{data.info['description'] or ''} {mark}".strip()
     elif "descrip" in getattr(data, "header", ()):
-        data.header["descrip"] = tag
+        data.header["descrip"] = mark
 
 
 def _description(data: Any) -> str:
@@ -141,9 +141,7 @@ def _cited_by(inputs: Iterable[Any]) -> list[str]:
         else:
             for name in _TAG.findall(_description(item)):
                 cited += [
-                    method.citation
-                    for method in all_methods()
-                    if (method.kind, method.name) == ("preprocessor", name)
+                    method.citation for method in all_methods() if method.name == name
                 ]
     return cited
 

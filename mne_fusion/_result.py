@@ -54,6 +54,25 @@ class Result(abc.ABC):
         """The papers behind this result, its prior and its preprocessors."""
         return list(self._recorded("citations", []))
 
+    def cite_in(self, inst: Any) -> Any:
+        """Mark an MNE object as made from this result, so that its citation carries on.
+
+        Parameters
+        ----------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            A new object, whose ``info["description"]`` gets the method's name.
+
+        Returns
+        -------
+        inst : mne.io.Raw | mne.Epochs | mne.Evoked
+            The same object.
+        """
+        from ._provenance import tag
+
+        if self.method:
+            tag(inst, self.method)
+        return inst
+
     @abc.abstractmethod
     def plot(self, show: bool = True) -> Figure:
         """Draw the result.

@@ -68,6 +68,13 @@ def test_a_preprocessor_is_cited_by_results_made_from_its_output(evoked):
     assert evoked.info["description"] is None
 
 
+def test_data_made_from_a_result_passes_its_citation_on(evoked):
+    mf.register_plugin(plugin("a"))
+    mf.register_plugin(plugin("b", method="other"))
+    marked = mf.compute_statistic(evoked, "other").cite_in(evoked.copy())
+    assert mf.compute_statistic(marked, "mean").citations == ["mean 1805", "other 1805"]
+
+
 def test_a_method_cites_the_methods_that_it_calls(evoked):
     def outer(data):
         return Mean(value=-mf.compute_statistic(data, "mean").value)

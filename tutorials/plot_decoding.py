@@ -17,9 +17,9 @@ question that accuracy alone cannot answer: *what* did the classifier use?
 
 import mne
 import numpy as np
-from mne_fusion_svm_decoder import SVMDecoder
 
 import mne_fusion as mf
+from mne_fusion_svm_decoder import SVMDecoder
 
 mne.set_log_level("warning")
 

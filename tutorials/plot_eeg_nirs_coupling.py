@@ -19,13 +19,13 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
-from mne_fusion_eeg_nirs_coupling import get_clock_fit
 from scipy.interpolate import RBFInterpolator
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import mne_fusion as mf
+from mne_fusion_eeg_nirs_coupling import get_clock_fit
 
 mne.set_log_level("warning")
 rng = np.random.default_rng(0)

@@ -20,11 +20,11 @@ recover the order with the ``onset-delay-glm`` statistic.
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from mne_fusion_onset_delay_glm import side_by_delay_anova
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
 import mne_fusion as mf
+from mne_fusion_onset_delay_glm import side_by_delay_anova
 
 mne.set_log_level("warning")
 rng = np.random.default_rng(0)

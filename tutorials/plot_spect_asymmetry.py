@@ -22,12 +22,12 @@ methods are for research, not for diagnosis. Registration needs the extra
 import mne
 import nibabel as nib
 import numpy as np
-from mne_fusion_spect_voxel_asym import fit_normalization
 from nibabel.affines import apply_affine, from_matvec
 from nilearn import datasets, image
 from scipy.spatial.transform import Rotation
 
 import mne_fusion as mf
+from mne_fusion_spect_voxel_asym import fit_normalization
 
 mne.set_log_level("warning")
 rng = np.random.default_rng(0)

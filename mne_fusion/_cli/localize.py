@@ -217,7 +217,8 @@ def _localize(args: argparse.Namespace) -> int:
     given = {
         field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)
     }
-    settings = Settings(**given | {"option": dict(args.option)})
+    given["option"] = dict(args.option)
+    settings = Settings(**given)
     if args.band and args.filter:
         raise ValueError("--band filters the data itself. Leave --filter out.")
     if args.bids:

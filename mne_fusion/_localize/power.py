@@ -12,7 +12,7 @@ _BIN = 0.2
 def _root(data: NDArray) -> NDArray:
     """Return a few columns with the covariance of (n_trials, n_channels, n_times)."""
     samples = data.transpose(0, 2, 1).reshape(-1, data.shape[1])
-    return np.linalg.qr(samples, mode="r").T / np.sqrt(len(samples))
+    return np.transpose(np.linalg.qr(samples, mode="r")) / np.sqrt(len(samples))
 
 
 def _power(inverse: Inverse, root: NDArray, time: float) -> NDArray:

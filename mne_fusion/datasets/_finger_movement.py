@@ -73,7 +73,8 @@ def _eeg(
 
 def _optodes(cap: dict[str, NDArray]) -> list[tuple[str, NDArray, NDArray]]:
     """Lay a chequerboard over each motor strip, and a short detector by each source."""
-    sources, detectors = {}, {}
+    sources: dict[tuple[int, int], NDArray] = {}
+    detectors: dict[tuple[int, int], NDArray] = {}
     for side, columns in enumerate(("531", "246")):
         for (i, row), (j, column) in itertools.product(
             enumerate(("FC", "C", "CP")), enumerate(columns)
@@ -108,7 +109,8 @@ def _nirs(
     )
 
     positions = cap.get_positions()
-    names, intensity, places = [], [], {}
+    names, intensity = [], []
+    places: dict[str, NDArray] = {}
     for pair, source, detector in _optodes(positions["ch_pos"]):
         distance = np.linalg.norm(source - detector)
         brain = np.zeros(len(times))

@@ -61,7 +61,9 @@ def find_blocks(
             )
 
     given = (
-        duration if isinstance(duration, Mapping) else dict.fromkeys(chosen, duration)
+        {str(name): seconds for name, seconds in duration.items()}
+        if isinstance(duration, Mapping)
+        else dict.fromkeys(chosen, duration)
     )
     for name, seconds in given.items():
         check_choice("condition in duration", name, chosen)

@@ -3,10 +3,10 @@
 import mne
 import numpy as np
 import pytest
-from mne_fusion_eeg_bold_regression._examples import add_artifacts
 from scipy.signal import hilbert
 
 import mne_fusion as mf
+from mne_fusion_eeg_bold_regression._examples import add_artifacts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SFREQ = 160

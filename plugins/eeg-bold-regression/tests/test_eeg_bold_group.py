@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mne.time_frequency import EpochsTFRArray
-from mne_fusion_eeg_bold_regression._examples import group, subject
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import mne_fusion as mf
+from mne_fusion_eeg_bold_regression._examples import group, subject
 
 SIDES = {"left": "right M1", "right": "left M1"}
 

@@ -8,7 +8,6 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
-from mne_fusion_eeg_bold_regression._examples import subject
 from nilearn import signal
 from nilearn.glm.first_level import spm_hrf
 from scipy.signal import detrend, fftconvolve
@@ -17,6 +16,7 @@ from sklearn.linear_model import Ridge
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import mne_fusion as mf
+from mne_fusion_eeg_bold_regression._examples import subject
 
 RAW, OPTIONS = subject()
 BOLD = OPTIONS["bold"]

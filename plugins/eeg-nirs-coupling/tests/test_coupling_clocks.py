@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mne_fusion_eeg_nirs_coupling import align_clocks, get_clock_fit
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fusion as mf
+from mne_fusion_eeg_nirs_coupling import align_clocks, get_clock_fit
 
 REGULAR = 20.0 + 30 * np.arange(12)
 

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from mne.preprocessing import compute_current_source_density
 from mne.preprocessing.nirs import beer_lambert_law, optical_density
 from mne.transforms import apply_trans
-from mne_fusion_eeg_nirs_coupling import csd_nirs_correlation, dipole_nirs_distance
-from mne_fusion_eeg_nirs_coupling._correlation import pair_by_position
-from mne_fusion_eeg_nirs_coupling._spatial_null import spatial_test
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.spatial.distance import cdist
 
 import mne_fusion as mf
+from mne_fusion_eeg_nirs_coupling import csd_nirs_correlation, dipole_nirs_distance
+from mne_fusion_eeg_nirs_coupling._correlation import pair_by_position
+from mne_fusion_eeg_nirs_coupling._spatial_null import spatial_test
 
 LEFT = np.array([-0.046, -0.026, 0.056])  # the postcentral gyrus, in MNI space
 

@@ -145,7 +145,8 @@ class OnsetDelayGLM(mf.Result):
             column = _find_delay("peak_delay", peak_delay, self.peak_delays)
             values = getattr(self, value)[self.conditions.index(condition)]
             values = values[:, row, column]
-        return mne.EvokedArray(values[:, None].copy(), self.info, comment=condition)
+        evoked = mne.EvokedArray(values[:, None].copy(), self.info, comment=condition)
+        return self.cite_in(evoked)
 
     def block_average(self, condition: str | None = None) -> mne.Evoked:
         """Return the average of a condition's blocks, with nothing regressed out.

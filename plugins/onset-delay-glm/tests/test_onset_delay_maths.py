@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
+from scipy.signal import lfilter
+from statsmodels.regression.linear_model import GLSAR
+
 from mne_fusion_onset_delay_glm import _inference, _noise
 from mne_fusion_onset_delay_glm._autoregression import (
     LaggedProducts,
@@ -14,9 +18,6 @@ from mne_fusion_onset_delay_glm._design import (
     delayed_responses,
     regress_out,
 )
-from scipy import stats
-from scipy.signal import lfilter
-from statsmodels.regression.linear_model import GLSAR
 
 
 @given(st.integers(0, 999), st.integers(1, 6), st.lists(st.integers(0, 79), max_size=4))

@@ -6,12 +6,12 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from mne_fusion_onset_delay_glm import side_by_delay_anova
 from scipy import stats
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
 import mne_fusion as mf
+from mne_fusion_onset_delay_glm import side_by_delay_anova
 
 fit = partial(mf.compute_statistic, method="onset-delay-glm")
 TIMES = np.arange(0, 500, 0.5)

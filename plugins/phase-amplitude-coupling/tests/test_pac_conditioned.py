@@ -3,11 +3,11 @@
 import mne
 import numpy as np
 import pytest
-from mne_fusion_phase_amplitude_coupling._anova import anova
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_fusion as mf
+from mne_fusion_phase_amplitude_coupling._anova import anova
 
 EVENT_ID = {"grasp/left": 1, "grasp/right": 2, "pinch": 3}
 CODES = np.tile([1, 2, 3], 8)

@@ -2,10 +2,11 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from mne_fusion_spect_voxel_asym import voi_asymmetry, voxel_asymmetry
 from nibabel.affines import from_matvec
 from pandas.testing import assert_frame_equal
 from spect_phantoms import AFFINE, SHAPE, SIDES, lopsided_atlas, scans
+
+from mne_fusion_spect_voxel_asym import voi_asymmetry, voxel_asymmetry
 
 
 def analyse(images, sides=SIDES, **options):

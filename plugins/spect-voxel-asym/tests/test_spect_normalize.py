@@ -1,7 +1,6 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from mne_fusion_spect_voxel_asym import fit_normalization, symmetric_template
 from nibabel.affines import from_matvec
 from numpy.testing import assert_allclose
 from scipy import ndimage
@@ -9,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from spect_phantoms import ball, on_side, positions, scans, stored_as, value_at
 
 import mne_fusion as mf
+from mne_fusion_spect_voxel_asym import fit_normalization, symmetric_template
 
 pytest.importorskip("dipy")
 

@@ -1,13 +1,13 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from mne_fusion_spect_voxel_asym._clusters import cluster_test
-from mne_fusion_spect_voxel_asym._patient import _contrasts
 from numpy.testing import assert_allclose
 from scipy import ndimage, stats
 from spect_phantoms import AFFINE, FOCUS, ball, on_side, positions, scans, value_at
 
 import mne_fusion as mf
+from mne_fusion_spect_voxel_asym._clusters import cluster_test
+from mne_fusion_spect_voxel_asym._patient import _contrasts
 
 
 def analyse(image, controls, **options):

@@ -1,7 +1,6 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from mne_fusion_spect_voxel_asym._atlas import without_side
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
@@ -19,6 +18,7 @@ from spect_phantoms import (
 from statsmodels.stats.multitest import multipletests
 
 import mne_fusion as mf
+from mne_fusion_spect_voxel_asym._atlas import without_side
 
 
 def analyse(images, sides=SIDES, **options):

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mne_fusion_spect_voxel_asym._cluster_table import mni_to_talairach
-from mne_fusion_spect_voxel_asym._clusters import cluster_test
 from nilearn.image import smooth_img
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -25,6 +23,8 @@ from spect_phantoms import (
 )
 
 import mne_fusion as mf
+from mne_fusion_spect_voxel_asym._cluster_table import mni_to_talairach
+from mne_fusion_spect_voxel_asym._clusters import cluster_test
 
 
 def analyse(images, sides=SIDES, **options):

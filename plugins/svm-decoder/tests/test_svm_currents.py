@@ -3,9 +3,9 @@
 import mne
 import numpy as np
 import pytest
-from mne_fusion_svm_decoder import _currents
 
 import mne_fusion as mf
+from mne_fusion_svm_decoder import _currents
 
 OPTIONS = dict(baseline=(None, 0), tmin=0.1, tmax=0.4, cv=2, rng=0)
 

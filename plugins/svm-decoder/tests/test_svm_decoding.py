@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mne.decoding import LinearModel, SlidingEstimator
-from mne_fusion_svm_decoder import SVMDecoder, WindowFeatures, _decode, _folds
 from scipy import stats
 from sklearn.model_selection import (
     LeaveOneOut,
@@ -24,6 +23,7 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
 import mne_fusion as mf
+from mne_fusion_svm_decoder import SVMDecoder, WindowFeatures, _decode, _folds
 
 NAMES = ["C3", "C4", "Cz", "F3", "F4", "P3", "P4", "Oz"]
 INFO = mne.create_info(NAMES, 100.0, "eeg").set_montage("fsaverage_1005")

@@ -1,11 +1,11 @@
 import mne
 import numpy as np
 import pytest
-from mne_fusion_vbmeg_prior import validation
-from mne_fusion_vbmeg_prior._solvers.signal import cosine_variances
 from scipy import fft, linalg, signal
 
 import mne_fusion as mf
+from mne_fusion_vbmeg_prior import validation
+from mne_fusion_vbmeg_prior._solvers.signal import cosine_variances
 
 
 @pytest.fixture(scope="module")

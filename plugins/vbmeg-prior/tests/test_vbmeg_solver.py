@@ -3,15 +3,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize, stats
+from scipy.sparse.csgraph import dijkstra
+
+import mne_fusion as mf
 from mne_fusion_vbmeg_prior import validation
 from mne_fusion_vbmeg_prior._solvers import windowed
 from mne_fusion_vbmeg_prior._solvers.baseline import fit_baseline
 from mne_fusion_vbmeg_prior._solvers.smoothing import smoothing_matrix
 from mne_fusion_vbmeg_prior._solvers.variational import fit_variances
-from scipy import optimize, stats
-from scipy.sparse.csgraph import dijkstra
-
-import mne_fusion as mf
 
 SOLVERS = ["vbmeg", "vbmeg-auto", "minimum-norm"]
 

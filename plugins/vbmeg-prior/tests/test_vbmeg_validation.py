@@ -1,8 +1,9 @@
 import mne
 import numpy as np
 import pytest
-from mne_fusion_vbmeg_prior import validation
 from sklearn.metrics import roc_auc_score
+
+from mne_fusion_vbmeg_prior import validation
 
 
 @pytest.fixture(scope="module")
