@@ -2,14 +2,14 @@
 
 import os
 import re
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 
 import mne
 from sphinx_gallery.sorting import FileNameSortKey
 
 project = "mne-fusion"
-release = version(project)
+release = metadata.version(project)
 copyright = "the mne-fusion contributors"
 
 extensions = [
@@ -23,6 +23,8 @@ exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+# scikit-learn adds these methods, whose docstrings link into its own manual.
+autodoc_default_options = {"exclude-members": "set_fit_request, set_score_request"}
 autosummary_generate = False
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"

@@ -1,6 +1,7 @@
 """The main job: recordings and a prior in, cortical currents out."""
 
 import inspect
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -51,19 +52,27 @@ class Localization:
         return stc.copy().crop(min(max(self.baseline[1], stc.tmin), stc.times[-1]))
 
     def peaks(self) -> pd.DataFrame:
-        """List the largest value after the baseline, per condition and hemisphere."""
+        """List the largest value after the baseline, per condition and hemisphere.
+
+        Artefacts can be larger than the response, so the prior is searched apart too.
+        """
         cortex, rows = self.inverse.cortex, []
         sources = cortex.to_data_frame()
+        regions = {"anywhere": np.ones(len(cortex), bool)}
+        if self.prior:
+            regions["in the prior"] = self.prior.activity >= 0.25
         for name in self.maps:
             stc = self.after_baseline(name)
-            for side in (
-                side for side in (cortex.is_left, ~cortex.is_left) if side.any()
-            ):
-                size = np.where(side[:, None], np.abs(stc.data), -1)
-                source, sample = np.unravel_index(size.argmax(), size.shape)
+            size = np.abs(stc.data).max(axis=1)
+            for side, region in itertools.product((True, False), regions):
+                members = np.flatnonzero((cortex.is_left == side) & regions[region])
+                if not len(members):
+                    continue
+                source = members[size[members].argmax()]
+                sample = np.abs(stc.data[source]).argmax()
                 peak = {"time": stc.times[sample], "value": stc.data[source, sample]}
-                place = sources.iloc[source].to_dict()
-                rows.append({"condition": name, "source": source, **place, **peak})
+                where = {"region": region, "source": source, **sources.iloc[source]}
+                rows.append({"condition": name, **where, **peak})
         return pd.DataFrame(rows)
 
 

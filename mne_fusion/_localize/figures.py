@@ -28,6 +28,15 @@ def map_unit(settings: Settings) -> tuple[float, str]:
     )
 
 
+def colour_limits(maps: dict[str, NDArray], settings: Settings) -> tuple[float, float]:
+    """Return one scale for all maps. In power, a few sources would hide the rest."""
+    sizes = np.abs(list(maps.values()))
+    if not settings.band:
+        return 0, sizes.max()
+    top = min(sizes.max(), 2 * np.quantile(sizes, 0.99) or np.inf)
+    return -top, top
+
+
 def _grid(n_rows: int, n_columns: int) -> tuple[Figure, NDArray]:
     fig, axes = plt.subplots(
         n_rows,
@@ -129,26 +138,50 @@ def plot_maps(result: Localization, peaks: pd.DataFrame) -> Figure:
             time = own.loc[own["value"].abs().idxmax(), "time"]
             size = np.abs(stc.data[:, np.abs(stc.times - time).argmin()])
             maps[f"{name}, at {time * 1e3:.0f} ms"] = size * factor
-    top = max(np.abs(values).max() for values in maps.values())
-    vlim = (-top if result.settings.band else 0, top)
+    vlim = colour_limits(maps, result.settings)
     return plot_cortex(maps, result.inverse.cortex, vlim=vlim, unit=unit, show=False)
 
 
+def plot_relative_power(result: Localization) -> Figure:
+    """Draw power over the baseline's in dB, and two conditions' difference."""
+    maps = {}
+    for name, power in result.power.items():
+        change = result.after_baseline(name).data
+        during = power.data[:, -change.shape[1] :].mean(axis=1)
+        with np.errstate(invalid="ignore"):  # a sparse solver leaves sources silent
+            maps[name] = 10 * np.log10(during / (during - change.mean(axis=1)))
+    if len(maps) == 2:
+        maps[" minus ".join(maps)] = np.subtract(*maps.values())
+    top = np.nanmax(np.abs(list(maps.values())))
+    return plot_cortex(
+        maps,
+        result.inverse.cortex,
+        vlim=(-top, top),
+        threshold=0.2,
+        unit="dB",
+        show=False,
+    )
+
+
 def plot_time_courses(result: Localization, peaks: pd.DataFrame) -> Figure:
-    """Draw all conditions at each hemisphere's strongest source."""
+    """Draw all conditions at the strongest source of each hemisphere and region."""
     factor, unit = map_unit(result.settings)
-    strongest = peaks.loc[peaks["value"].abs().groupby(peaks["hemi"]).idxmax()]
-    fig, axes = _grid(1, len(strongest))
-    for ax, peak in zip(axes[0], strongest.itertuples(), strict=True):
+    groups = peaks["value"].abs().groupby([peaks["region"], peaks["hemi"]])
+    strongest = peaks.loc[groups.idxmax()].drop_duplicates("source")
+    fig, axes = _grid((len(strongest) + 1) // 2, min(len(strongest), 2))
+    for ax in axes.flat[len(strongest) :]:
+        ax.set_visible(False)
+    for ax, peak in zip(axes.flat, strongest.itertuples(), strict=False):
         lines = [
             ax.plot(stc.times, stc.data[peak.source] * factor)[0]
             for stc in result.maps.values()
         ]
         side = "Left" if peak.hemi == "lh" else "Right"
         place = ", ".join(f"{value * 1e3:.0f}" for value in (peak.x, peak.y, peak.z))
-        ax.set_title(f"{side} hemisphere ({place} mm)")
+        ax.set_title(f"{side}, {peak.region} ({place} mm)")
         _shade(ax, *result.baseline)
-    axes[0, 0].set_ylabel(unit)
+    for ax in axes[:, 0]:
+        ax.set_ylabel(unit)
     for text in axes[0, -1].legend(lines, list(result.maps), frameon=False).get_texts():
         text.set_parse_math(False)
     return fig

@@ -72,7 +72,10 @@ def run_files(
         if not settings.event:
             _require_events(recordings)
         nirs_runs = [read_nirs(path, settings.optode_frame) for path in nirs]
-        print("Fitting. A new set of sensors first needs its head model.", flush=True)
+        print(
+            "Analysing. The first run on a new cap also builds its head model.",
+            flush=True,
+        )
         result = localize(recordings, nirs_runs, fmri, settings)
     paths = [*files, *nirs, *([fmri] if fmri else [])]
     inputs = [f"Files: {', '.join(path.name for path in paths)}."]

@@ -32,11 +32,13 @@ def options_table(groups: dict[str, dict]) -> pd.DataFrame:
 def peak_table(result: Localization, peaks: pd.DataFrame) -> pd.DataFrame:
     """Word the peaks for people: millimetres, milliseconds and nA·m."""
     factor, unit = figures.map_unit(result.settings)
+    peaks = peaks.drop_duplicates(["condition", "source"])
     frame = "MNI" if result.inverse.cortex.subject == "fsaverage" else "MRI"
     return pd.DataFrame(
         {
             "Condition": peaks["condition"],
             "Hemisphere": peaks["hemi"].map({"lh": "left", "rh": "right"}),
+            "Region": peaks["region"],
             **{
                 f"{frame} {a} (mm)": (peaks[a] * 1e3).round().astype(int) for a in "xyz"
             },
@@ -90,14 +92,33 @@ def make_report(
     )
     fig = result.inverse.plot(show=False)
     add_figure(report, fig, "Prior and fit", "Cortex", caption if result.prior else "")
+    if band:
+        caption = (
+            "Power after the baseline over the baseline's. A ratio hides how small the "
+            "currents are, so it spreads beyond the sources."
+        )
+        add_figure(
+            report,
+            figures.plot_relative_power(result),
+            "Relative power",
+            "Cortex",
+            caption,
+        )
     what = f"Power at {band[0]:g}-{band[1]:g} Hz" if band else "Currents"
-    caption = "The change from the baseline." if band else "Each condition at its peak."
+    caption = (
+        "The change from the baseline; the largest are off the scale."
+        if band
+        else "Each condition at its peak."
+    )
     caption += " Values under a tenth of the scale are not coloured; this is no test."
     add_figure(report, figures.plot_maps(result, peaks), what, "Cortex", caption)
     add_figure(
         report, figures.plot_time_courses(result, peaks), "Time courses", "Cortex"
     )
-    caption = "The largest value after the baseline in each hemisphere, real or not."
+    caption = (
+        "The largest value after the baseline in each hemisphere, real or not. Eye and "
+        "muscle artefacts often peak at the frontal and temporal poles."
+    )
     add_table(report, peak_table(result, peaks), "Peaks", "Cortex", caption)
 
     groups = {"Command": asdict(result.settings)}

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from .._cortex import Cortex, edge_graph
-from .._localize.figures import map_unit
+from .._localize.figures import colour_limits, map_unit
 from .._localize.report import add_list, options_table
 from .._localize.settings import Settings
 from .._result import read_result
@@ -131,10 +131,8 @@ def group_outputs(
     for label, values in _maps(finished["folder"], "mean").items():
         outputs[f"desc-{label}_mean"] = cortex.to_stc(values.mean(axis=0))
         means[f"{label} ({len(values)} subjects)"] = values.mean(axis=0) * factor
-    top = max(np.abs(values).max() for values in means.values())
-    fig = plot_cortex(
-        means, cortex, vlim=(-top * bool(settings.band), top), unit=unit, show=False
-    )
+    vlim = colour_limits(means, settings)
+    fig = plot_cortex(means, cortex, vlim=vlim, unit=unit, show=False)
     what = "Mean change of power" if settings.band else "Root mean square current"
     add_figure(report, fig, "Mean map", "Cortex", f"{what} after the baseline.")
 

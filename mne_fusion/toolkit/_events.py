@@ -60,11 +60,10 @@ def find_blocks(
                 f"No events are named {name!r}. {list_choices(name, present)}"
             )
 
-    given = (
-        {str(name): seconds for name, seconds in duration.items()}
-        if isinstance(duration, Mapping)
-        else dict.fromkeys(chosen, duration)
+    by_name = (
+        duration if isinstance(duration, Mapping) else dict.fromkeys(chosen, duration)
     )
+    given = {str(name): seconds for name, seconds in by_name.items()}
     for name, seconds in given.items():
         check_choice("condition in duration", name, chosen)
         if seconds is not None:
