@@ -57,9 +57,10 @@ def plot_first_step(scores):
     }
     fig, axes = plt.subplots(2, 2, figsize=(10, 6), sharex=True, layout="constrained")
     for ax, (metric, label) in zip(axes.flat, labels.items(), strict=True):
-        for prior in PRIORS:
+        for shift, prior in zip((-0.15, -0.05, 0.05, 0.15), PRIORS, strict=True):
             groups = scores[scores["prior"] == prior].groupby(["m0", "gamma0"])[metric]
-            ax.errorbar(range(9), groups.mean(), groups.sem(), marker="o", label=prior)
+            x = [position + shift for position in range(9)]
+            ax.errorbar(x, groups.mean(), groups.sem(), marker="o", label=prior)
         ax.set_ylabel(label)
         ax.set_xticks(range(9), [f"{m0}\n{gamma0}" for m0, gamma0 in HYPER])
     axes[1, 1].set_yscale("log")

@@ -5,6 +5,7 @@ python benchmarks/vbmeg_speed.py [real] [windows] [scaling] [peers]
 The first two and the last need the real EEG, found through MNE_DATASETS_EEGBCI_PATH.
 """
 
+import functools
 import sys
 
 import mne
@@ -127,44 +128,45 @@ def windows():
     compare("Simulated", *simulated(eeg_cap(), 80), **PAPER)
 
 
+def measure(info, n_trials, n_vertices=10242, **options):
+    """Print the time and memory of a fit in the paper's windows, and of applying it."""
+    epochs, forward, prior = simulated(info, n_trials)
+    left, right = (mne.Label(np.arange(n_vertices), hemi=h) for h in ("lh", "rh"))
+    kept = prior.to_stc().in_label(left + right)
+    forward = mne.forward.restrict_forward_to_stc(forward, kept)
+    prior = mf.make_prior(kept, forward, "map")
+
+    def fit():
+        return mf.fit_inverse(epochs, forward, prior=prior, **PAPER, **options)
+
+    memory = peak_memory(fit)
+    seconds, inverse = timed(fit)
+    print(
+        f"{info['nchan']} channels, {n_trials} trials, {2 * n_vertices} sources "
+        f"{options}: {seconds:.1f} s, {sum(map(len, inverse.free_energy))} iterations, "
+        f"{memory:.0f} MB",
+        flush=True,
+    )
+    return inverse, epochs[np.arange(120) % n_trials]
+
+
+def apply_to_all(inverse, trials):
+    """Go through the trials' currents one at a time."""
+    return sum(1 for _ in inverse.apply(trials, return_generator=True))
+
+
 def scaling():
     """Show time and memory against trials, sources and channels."""
+    measure(eeg_cap(), 800)
+    # More trials weaken a fixed confidence. This is the weight that it has at 80.
+    measure(eeg_cap(), 800, prior_weight=2 * GAMMA / (2 * GAMMA + 80 * 25))
+    measure(eeg_cap(), 80, 2562)
     names = mne.channels.make_standard_montage("fsaverage_1005").ch_names[:306]
     dense = mne.create_info(names, 250.0, "eeg").set_montage("fsaverage_1005")
-    for info, n_trials, n_vertices in [
-        (eeg_cap(), 80, 10242),
-        (eeg_cap(), 800, 10242),
-        (eeg_cap(), 80, 2562),
-        (dense, 80, 10242),
-    ]:
-        epochs, forward, prior = simulated(info, n_trials)
-        left, right = (mne.Label(np.arange(n_vertices), hemi=h) for h in ("lh", "rh"))
-        kept = prior.to_stc().in_label(left + right)
-        forward = mne.forward.restrict_forward_to_stc(forward, kept)
-        prior = mf.make_prior(kept, forward, "map")
-
-        def fit(epochs=epochs, forward=forward, prior=prior):
-            return mf.fit_inverse(epochs, forward, prior=prior, **PAPER)
-
-        memory = peak_memory(fit)
-        seconds, inverse = timed(fit)
-        iterations = sum(map(len, inverse.free_energy))
-        trials = epochs[np.arange(120) % n_trials]
-        applying = (
-            peak_memory(
-                lambda inverse=inverse, trials=trials: sum(
-                    1 for _ in inverse.apply(trials, return_generator=True)
-                )
-            )
-            if n_trials == 80 and n_vertices == 10242
-            else np.nan
-        )
-        print(
-            f"{info['nchan']} channels, {n_trials} trials, {2 * n_vertices} sources: "
-            f"{seconds:.1f} s, {iterations} iterations, "
-            f"{memory:.0f} MB; applying to 120 trials {applying:.0f} MB",
-            flush=True,
-        )
+    for info in (eeg_cap(), dense):
+        inverse, trials = measure(info, 80)
+        memory = peak_memory(functools.partial(apply_to_all, inverse, trials))
+        print(f"  applying it to 120 trials: {memory:.0f} MB")
 
 
 def peers():

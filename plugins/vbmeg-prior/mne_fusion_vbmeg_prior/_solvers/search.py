@@ -21,6 +21,8 @@ from .signal import Average, PowerChange
 
 _STRONG_EVIDENCE = np.log(19)  # a probability of 0.95 at even odds
 _DEEPEST = 1000  # the most that suppression can divide a power by
+# The energy g T that strong evidence takes, after a search over a few hundred places.
+_JUST_HIDDEN = 20.0
 _MOST_SOURCES = 12
 _MOST_SWEEPS = 6
 _TRUST = (np.arange(100) + 0.5) / 100
@@ -97,6 +99,19 @@ class _Problem:
         variance /= self.norms**2
         return Source(place, variance, sign, sign * rows.T @ rows, evidence, support)
 
+    def unproven(self, sources: list[Source], expected: NDArray) -> Source:
+        """Return one more source, with room for any that is just too weak to prove.
+
+        Without that room, weak data would peak in the background's noise.
+        """
+        source = self.source(sources, expected)
+        room = expected * _JUST_HIDDEN / self.data.n_samples
+        rows = self.unit[room > 0] * np.sqrt(room[room > 0, None])
+        return source._replace(
+            variance=source.variance + room / self.norms**2,
+            covariance=source.covariance + source.sign * rows.T @ rows,
+        )
+
     def refine(self, sources: list[Source], n_sweeps: int) -> None:
         """Update the sources in turn until they stay put."""
         for _ in range(n_sweeps):
@@ -133,4 +148,4 @@ def find_sources(
     while any(source.log_evidence < _STRONG_EVIDENCE for source in sources):
         del sources[int(np.argmin([source.log_evidence for source in sources]))]
         problem.refine(sources, 2)
-    return sources, problem.source(sources, fallback)
+    return sources, problem.unproven(sources, fallback)
