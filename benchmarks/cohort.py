@@ -35,6 +35,28 @@ def clock(function):
     return time.perf_counter() - start
 
 
+def on_dask(function, folder):
+    """Compare one Dask worker with two, on 40 subjects, once they have started."""
+    settings = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    seconds = []
+    for n_workers in (1, 2):
+        with (
+            LocalCluster(n_workers=n_workers, **settings) as cluster,
+            Client(cluster) as client,
+        ):
+            run = functools.partial(
+                mf.run_cohort,
+                function,
+                out=folder / "out",
+                client=client,
+                overwrite=True,
+            )
+            run(range(4))
+            seconds.append(clock(functools.partial(run, range(40))))
+    one, two = seconds
+    print(f"Dask: {one:.1f} s on one worker, {one / two:.2f} times as fast on two")
+
+
 def main(folder):
     """Print the figures."""
     forward = mf.datasets.template_forward(validation.cap_info())
@@ -68,10 +90,7 @@ def main(folder):
     print(f"100 subjects, all cached: {clock(lambda: run(100)):.2f} s")
     two = clock(lambda: run(100, n_jobs=2, overwrite=True))
     print(f"Two joblib workers, start included: {hundred / two:.2f} times as fast")
-    settings = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
-        two = clock(lambda: run(100, client=client, overwrite=True))
-    print(f"Two Dask workers: {hundred / two:.2f} times as fast")
+    on_dask(function, folder)
     for n_subjects in (10, 100):
         memory = peak_memory(
             functools.partial(run, n_subjects, n_jobs=2, overwrite=True)
