@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 
 import mne
 import mne_bids
@@ -96,6 +97,22 @@ def test_a_study_reports_everyone_and_finds_the_hands(serial):
     assert contrast.rh_data.max() > 0.5 > -0.5 > contrast.lh_data.min()
 
 
+@contextmanager
+def two_workers():
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    )
+    try:
+        yield cluster
+    finally:
+        # Dask kills a worker that is still busy, and may report that as a time-out.
+        with suppress(TimeoutError):
+            cluster.close()
+
+
 def wait_for(condition):
     deadline = time.monotonic() + 200
     while not condition():
@@ -106,8 +123,7 @@ def wait_for(condition):
 def test_a_cluster_survives_its_worker_and_driver_and_equals_the_serial_run(
     root, serial, tmp_path
 ):
-    settings = dict(threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+    with two_workers() as cluster, Client(cluster) as client:
         words = command(root, tmp_path, "--scheduler", cluster.scheduler_address)
         processes = client.run(os.getpid)
 
@@ -123,11 +139,11 @@ def test_a_cluster_survives_its_worker_and_driver_and_equals_the_serial_run(
                 wait_for(lambda: any(map(is_complete, tmp_path.glob("sub-*"))))
             finally:
                 driver.kill()
-        client.restart()
-        finished = {
-            folder.name for folder in tmp_path.glob("sub-*") if is_complete(folder)
-        }
-        assert main(words) == 1
+    finished = {folder.name for folder in tmp_path.glob("sub-*") if is_complete(folder)}
+    with two_workers() as cluster:
+        assert (
+            main(command(root, tmp_path, "--scheduler", cluster.scheduler_address)) == 1
+        )
     expected = [
         "cached" if name in finished else "done" for name in ("sub-01", "sub-02")
     ]
