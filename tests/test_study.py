@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 from mne_nirs.io import write_raw_snirf
 from nilearn.datasets import load_sample_motor_activation_image
 from nilearn.image import load_img
+from scipy.stats import ttest_1samp
 
 import mne_fusion as mf
 from mne_fusion._cli import main
@@ -187,7 +188,9 @@ def test_the_cluster_test_finds_a_planted_patch_and_nothing_else(coarse_forward)
     cortex = mf.toolkit.Cortex.from_forward(coarse_forward)
     patch = np.linalg.norm(cortex.positions - [-0.038, -0.022, 0.056], axis=1) < 0.025
     values = np.random.default_rng(0).standard_normal((9, len(cortex))) - 3 * patch
-    _, significant, clusters = cluster_test(values, cortex)
+    values[:, -5:] = 0
+    t, significant, clusters = cluster_test(values, cortex)
+    np.testing.assert_allclose(t, [*ttest_1samp(values[:, :-5], 0).statistic, *[0] * 5])
     assert np.mean(significant == patch) > 0.995
     (found,) = clusters.query("p_fwe < 0.05").itertuples()
     assert found.hemi == "lh"

@@ -1,5 +1,5 @@
 """
-From skin to decoding: five plugins in a row
+From skin to decoding: five methods in a row
 ============================================
 
 The plugins never import one another; they meet through MNE's objects. Here fNIRS is

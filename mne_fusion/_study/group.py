@@ -42,6 +42,14 @@ def _maps(folders: pd.Series, kind: str) -> dict[str, NDArray]:
     return {label: np.array(rows, float) for label, rows in maps.items()}
 
 
+def _t_values(values: NDArray) -> NDArray:
+    """Return one-sample t, which is zero where a sparse solver left everyone silent."""
+    error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return np.divide(
+        values.mean(axis=0), error, out=np.zeros_like(error), where=error > 0
+    )
+
+
 def cluster_test(
     values: NDArray, cortex: Cortex
 ) -> tuple[NDArray, NDArray, pd.DataFrame]:
@@ -50,6 +58,7 @@ def cluster_test(
         values,
         threshold=stats.t.isf(_FORMING_P / 2, len(values) - 1),
         n_permutations=_N_PERMUTATIONS,
+        stat_fun=_t_values,
         adjacency=(edge_graph(cortex.positions, cortex.triangles) > 0).tocoo(),
         rng=0,
         verbose="error",
@@ -70,7 +79,8 @@ def _add_contrast(
     report: mne.Report, label: str, values: NDArray, cortex: Cortex
 ) -> dict:
     t, significant, clusters = cluster_test(values, cortex)
-    maps = {f"{label}: t over {len(values)} subjects": t}
+    title = label.replace("Minus", " minus ")
+    maps = {f"{title}: t over {len(values)} subjects": t}
     if significant.any():
         maps[f"In clusters at p < {_ALPHA}"] = t * significant
     caption = (
@@ -81,9 +91,9 @@ def _add_contrast(
     )
     if len(values) < 6:
         caption += " With fewer than six subjects, no cluster can be significant."
-    top = np.nanmax(np.abs(t))
+    top = np.quantile(np.abs(t), 0.99)  # few subjects give some wild t-values
     fig = plot_cortex(maps, cortex, vlim=(-top, top), unit="t", show=False)
-    add_figure(report, fig, label, "Cluster test", caption)
+    add_figure(report, fig, title, "Cluster test", caption)
     shown = clusters.head(10).assign(
         **{a: (clusters[a][:10] * 1e3).round() for a in "xyz"}
     )
@@ -137,14 +147,14 @@ def group_outputs(
     add_figure(report, fig, "Mean map", "Cortex", f"{what} after the baseline.")
 
     contrasts = {
-        k: v for k, v in _maps(finished["folder"], "contrast").items() if len(v) > 1
+        k: v
+        for k, v in _maps(finished["folder"], "contrast").items()
+        if np.ptp(v, axis=0).any()
     }
     for label, values in contrasts.items():
         outputs |= _add_contrast(report, label, values, cortex)
     if not contrasts:
-        text = (
-            "A test needs two subjects, and two conditions named with --contrast A B."
-        )
+        text = "A test needs subjects that differ, and two conditions (--contrast A B)."
         add_list(report, [text], "No test", "Cluster test")
     groups = {"Command": asdict(settings), "Versions": inverse.versions}
     add_table(report, options_table(groups), "Options", "Methods")
