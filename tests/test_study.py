@@ -164,13 +164,15 @@ def is_complete(folder):
     return manifest.exists() and json.loads(manifest.read_text())["complete"]
 
 
-def test_a_real_recording_in_bids_equals_the_same_file_on_its_own(
+def test_a_real_recording_on_a_cluster_equals_the_same_file_on_its_own(
     read_motor_run, motor_files, tmp_path
 ):
     write_eeg(read_motor_run(3).set_montage(None), tmp_path / "bids", "01")
     write_map(tmp_path / "bids", "01")
     flags = ["--event", "T1", "--method", "minimum-norm"]
-    assert main(command(tmp_path / "bids", tmp_path / "study", *flags)) == 0
+    with two_workers() as cluster:
+        words = command(tmp_path / "bids", tmp_path / "study", *flags)
+        assert main([*words, "--scheduler", cluster.scheduler_address]) == 0
     alone = [
         "localize",
         str(*motor_files([3])),
